@@ -1,0 +1,1 @@
+"""Deep water from altimeters."""

@@ -1,0 +1,9 @@
+"""The errors a user can cause and mend."""
+
+
+class InputError(ValueError):
+    """An input cannot be used. The message names the file, the cause and the remedy."""
+
+
+class TooLargeError(InputError):
+    """A job is past a stated limit. The message gives its size and the limit."""

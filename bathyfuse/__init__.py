@@ -1,0 +1,1 @@
+"""Sea-floor models from satellites."""
