@@ -1,0 +1,1 @@
+"""Readers. Files are checked once, here, and become grids, soundings, lines or tables."""

@@ -1,0 +1,126 @@
+"""Find the separator, the header and the first row of data in the top of a table."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from bathycore.read import vocabulary
+from bathycore.read.cells import is_missing, is_value, tidy
+
+COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//|>|!)')
+SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_POSITIONS = {*vocabulary.LONGITUDE, *vocabulary.EASTING, *vocabulary.TIME}
+_UNITS = {*vocabulary.METRES_PER_UNIT, "deg", "degree", "degrees", "utc", "mgal", "s"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`names` is None without a header; `first_row` counts from zero."""
+
+    names: list[str] | None
+    first_row: int
+    width: int
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line. Spaces and tabs in any number count as one space."""
+    if separator == " ":
+        # A unit in brackets belongs to the name before it.
+        line = re.sub(r" (?=[(\[])", "\xa0", re.sub(r"[ \t]+", " ", line).strip())
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _usual(counts: list[int]) -> int:
+    """The commonest count above zero; of equally common ones, the largest."""
+    tally = Counter(count for count in counts if count)
+    return max(tally, key=lambda count: (tally[count] * count, count), default=0)
+
+
+def _value_counts(rows: list[list[str]]) -> list[int]:
+    return [sum(map(is_value, row)) for row in rows]
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that turns the lines into the most values."""
+    if declared := re.fullmatch(r'"?sep=([\t;|, ])"?\s*', lines[0], re.IGNORECASE):
+        return declared[1]
+    lines = [line for line in lines if line.strip() and not COMMENT.match(line)][-60:]
+    values = {}
+    for separator in SEPARATOR_NAMES:
+        rows = [cells for line in lines if len(cells := split(line, separator)) > 1]
+        values[separator] = _usual(_value_counts(rows)) if 2 * len(rows) >= len(lines) else 0
+    marked = max("\t;|,", key=values.__getitem__)
+    # Spaces also occur inside cells, so they win only where no mark gives a position and a depth.
+    return marked if values[marked] >= max(min(values[" "], 3), 1) else " "
+
+
+def _width(row: list[str]) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
+
+
+def _is_units(row: list[str]) -> bool:
+    first_words = [(vocabulary.words(cell) or ["deg"])[0] for cell in row if cell.strip()]
+    return bool(first_words) and all(word in _UNITS for word in first_words)
+
+
+def find_layout(rows: list[list[str]], commented: list[bool]) -> Layout | None:
+    """Where the data start and what the columns are called; None if no row holds numbers."""
+    counts = [
+        0 if off else count for count, off in zip(_value_counts(rows), commented, strict=True)
+    ]
+    if not (usual := _usual(counts)):
+        return None
+    width = _usual([_width(row) for row, n in zip(rows, counts, strict=True) if n == usual])
+    first = next(
+        index
+        for index, row in enumerate(rows)
+        if counts[index] == usual and _width(row) >= min(width, usual + 1)
+    )
+    numeric = [index for index, cell in enumerate(rows[first]) if is_value(cell)]
+    above = [index for index in range(first) if _width(rows[index])]
+    # The first rows of data may have gaps, or be fuller than the rest.
+    while above:
+        row = rows[above[-1]]
+        fits = all(is_value(row[i]) or is_missing(row[i]) for i in numeric if i < len(row))
+        damaged = counts[above[-1]] >= 2 and _width(row) == width
+        if commented[above[-1]] or not ((fits and len(row) >= min(usual, 2)) or damaged):
+            break
+        first = above.pop()
+    width = max(_width(row) for row, n in zip(rows[first:], counts[first:], strict=True) if n)
+    names = _header(rows, commented, above, max(numeric[:3]) + 1)
+    if names is None and above and commented[above[-1]]:
+        # A comment among the first rows of data: start again without the comments.
+        plain = [[] if off else row for row, off in zip(rows, commented, strict=True)]
+        return find_layout(plain, [False] * len(rows))
+    return Layout(names, first, max(width, len(names or ())))
+
+
+def _header(
+    rows: list[list[str]], commented: list[bool], above: list[int], least_width: int
+) -> list[str] | None:
+    units: list[str] = []
+    for index in reversed(above):
+        row = [tidy(cell) for cell in rows[index][: _width(rows[index])]]
+        if all(re.fullmatch(r"[-=_ ]*", cell) for cell in row):
+            continue
+        if not units and len(above) > 1 and len(row) > 1 and _is_units(row):
+            units = row
+            continue
+        # A comment is a header only if it names a column that we know.
+        known = any(vocabulary.bare_name(cell) in _POSITIONS for cell in row)
+        if commented[index] and (not known or any(cell.endswith(":") for cell in row)):
+            continue
+        if len(row) < least_width or any(map(is_value, row)):
+            if commented[index]:
+                continue
+            return None
+        units += [""] * len(row)
+        return [
+            f"{name} ({unit})" if unit else name for name, unit in zip(row, units, strict=False)
+        ]
+    return None

@@ -1,0 +1,262 @@
+"""Tables from text files, spreadsheets and data frames."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bathycore.arrays import Floats, PathLike
+from bathycore.errors import InputError
+from bathycore.read.cells import (
+    CellError,
+    decimal_mark,
+    is_value,
+    parse_numbers,
+    parse_times,
+    tidy,
+)
+from bathycore.read.files import reading, require_file
+from bathycore.read.layout import (
+    COMMENT,
+    SEPARATOR_NAMES,
+    Layout,
+    find_layout,
+    find_separator,
+    split,
+)
+from bathycore.read.text import read_utf8
+from bathycore.read.vocabulary import bare_name
+
+_HEAD_LINES = 200
+_SPARE_COLUMNS = 3
+_COMMENT_LINES = re.compile(rb'^[ \t]*"?(?:#(?!N/A)|%|//|>|!).*', re.MULTILINE)
+_FACT = re.compile(r"#\s*(\w+)\s*[:=]\s*(.+?)[,;\t]*(?= # |$)")
+
+
+@dataclass
+class Table:
+    """Cells under column names. Without a header the names are ``"1"``, ``"2"`` and so on.
+
+    The frame's index holds line numbers, and `facts` the ``# key: value`` comments at the top.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    has_header: bool = True
+    how: str = "table"
+    decimal: str | None = "."
+    facts: dict[str, str] = field(default_factory=dict)
+
+    def fact(self, key: str) -> str | None:
+        """What the file says of itself under `key`, in a comment or in a column of one value."""
+        if key not in self.frame:
+            return self.facts.get(key)
+        values = self.frame[key].dropna().unique()
+        if len(values) > 1:
+            raise InputError(
+                f"{self.name}: column {key} is not the same throughout; split the file"
+            )
+        return tidy(values[0]) if len(values) else None
+
+    @property
+    def columns(self) -> list[str]:
+        """The column names, in order."""
+        return list(self.frame.columns)
+
+    def find(self, names: Iterable[str]) -> str | None:
+        """The column that has the earliest of `names`, whatever its case, spacing or unit."""
+        bare = [bare_name(column) for column in self.columns]
+        for name in map(bare_name, [names] if isinstance(names, str) else names):
+            if name in bare:
+                return self.columns[bare.index(name)]
+        return None
+
+    def column(self, label: str | int) -> str:
+        """The column that a user named, or numbered from 1."""
+        label = str(label).strip()
+        found = label if label in self.columns else None
+        found = found or next((c for c in self.columns if c.lower() == label.lower()), None)
+        if not found and label.isdecimal() and 1 <= int(label) <= len(self.columns):
+            found = self.columns[int(label) - 1]
+        if found := found or self.find([label]):
+            return found
+        raise InputError(f"{self.name}: has no column {label!r}; it has {', '.join(self.columns)}")
+
+    @contextmanager
+    def _naming_the_cell(self, column: str) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            raise InputError(f"{self.name}, line {error.row}, column {column}: {error}") from None
+
+    def numbers(self, column: str, angles: bool = False) -> Floats:
+        """A column as numbers, NaN where missing. With `angles`, ``121°30.5'E`` is one."""
+        with self._naming_the_cell(column):
+            return parse_numbers(self.frame[column], self.decimal, angles)
+
+    def times(self, column: str, clock: str | None = None) -> NDArray[np.datetime64]:
+        """A column of dates as UTC, joined to the times of day in `clock` if those stand apart."""
+        cells = self.frame[column]
+        if clock is not None:
+            days = cells.astype(str).str.replace(r"(\.0| 00:00:00)$", "", regex=True)
+            cells = days + " " + self.frame[clock].astype(str)
+        with self._naming_the_cell(column):
+            return parse_times(cells)
+
+    def labels(self, column: str) -> NDArray[np.str_]:
+        """A column as text."""
+        cells = self.frame[column]
+        if cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all():
+            cells = cells.astype("Int64")
+        codes, names = pd.factorize(cells)
+        return np.array([*map(tidy, names), ""])[codes]
+
+
+def read_table(source: PathLike | pd.DataFrame) -> Table:
+    """Read a table in any usual encoding and separator, below any title rows, or from xlsx."""
+    if isinstance(source, pd.DataFrame):
+        frame = source.reset_index(drop=source.index.names == [None])
+        has_header = not pd.api.types.is_integer_dtype(frame.columns)
+        names = _unique_names(list(map(str, frame.columns)) if has_header else None, frame.shape[1])
+        return Table(frame.set_axis(names, axis=1), "the data frame", has_header)
+    path = require_file(source)
+    if path.suffix.lower() in (".xls", ".ods"):
+        raise InputError(f"{path}: this kind of spreadsheet is not read; save it as .xlsx or .csv")
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        return _read_text_table(path, *_sheet_as_text(path))
+    content, encoding = read_utf8(path)
+    return _read_text_table(path, content, f"{encoding} text", None)
+
+
+def _sheet_as_text(path: Path) -> tuple[bytes, str, str]:
+    with reading(path, "an Excel workbook"), warnings.catch_warnings(action="ignore"):
+        sheets = pd.read_excel(path, sheet_name=None, header=None, engine="openpyxl")
+    filled = {name: sheet for name, sheet in sheets.items() if len(sheet)}
+    if not filled:
+        raise InputError(f"{path}: every sheet is empty")
+    name = max(filled, key=lambda name: len(filled[name]))
+    text = filled[name].replace(r"\s+", " ", regex=True).to_csv(sep="\t", header=False, index=False)
+    return text.encode(), f"sheet {name!r} (the longest of {len(filled)})", "\t"
+
+
+def _unique_names(names: list[str] | None, width: int) -> list[str]:
+    unique: list[str] = []
+    for index, name in enumerate(((names or []) + [""] * width)[:width]):
+        name = name or str(index + 1)
+        while name in unique:
+            name += "'"
+        unique.append(name)
+    return unique
+
+
+def _head(content: bytes) -> list[str]:
+    """The first lines, reaching past however many comments and blanks come first."""
+    lines: list[str] = []
+    wanted = _HEAD_LINES
+    for raw in io.BytesIO(content):
+        lines.append(raw.decode().rstrip("\n")[:20_000])
+        wanted -= bool(lines[-1].strip()) and not COMMENT.match(lines[-1])
+        if not wanted:
+            break
+    return lines or [""]
+
+
+def _read_text_table(path: Path, content: bytes, how: str, separator: str | None) -> Table:
+    lines = _head(content)
+    if separator is None:
+        separator = find_separator(lines)
+        how += f" separated by {SEPARATOR_NAMES[separator]}"
+    commented = [bool(COMMENT.match(line)) for line in lines]
+    rows = [split(line.lstrip("#%/>! ").partition(" # ")[0], separator) if off else split(line, separator)
+            for line, off in zip(lines, commented, strict=True)]  # fmt: skip
+    layout = find_layout(rows, commented)
+    if layout is None:
+        raise InputError(f"{path}: has no rows of numbers; check that it is the right file")
+    sample = [row for row, off in zip(rows, commented, strict=True) if not off]
+    mark = decimal_mark([tidy(cell) for row in sample[-60:] for cell in row])
+    _refuse_cut_last_line(path, content, separator)
+    frame = _parse_body(path, content, lines, separator, layout, as_text=mark == ",")
+    frame.columns = pd.Index(_unique_names(layout.names, frame.shape[1]))
+    top = (_FACT.findall(line.strip()) for line in lines[: layout.first_row])
+    facts = {key.lower(): value for found in top for key, value in found}
+    how += ", decimal comma" if mark == "," else ""
+    return Table(frame, str(path), layout.names is not None, how, mark, facts)
+
+
+def _parse_body(
+    path: Path, content: bytes, lines: list[str], separator: str, layout: Layout, as_text: bool
+) -> pd.DataFrame:
+    stream = io.BytesIO(content)
+    for _ in range(layout.first_row):
+        stream.readline()
+    start = stream.tell()
+    if any(content.find(mark, start) >= 0 for mark in (b"#", b"%", b"//", b">", b"!")):
+        # Blanking comments, not removing them, keeps the line numbers true.
+        stream = io.BytesIO(_COMMENT_LINES.sub(b"", content[start:]))
+    with reading(path, "a table"), warnings.catch_warnings(action="ignore"):
+        frame = pd.read_csv(
+            stream,
+            sep=r"\s+" if separator == " " else separator,
+            names=range(
+                max(layout.width, len(split(lines[layout.first_row], separator))) + _SPARE_COLUMNS
+            ),
+            index_col=False,
+            dtype=object if as_text else None,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    frame.index += layout.first_row + 1
+    filled = frame.notna()
+    if layout.names and (extra := filled.iloc[:, layout.width :].any(axis=1)).any():
+        raise InputError(
+            f"{path}, line {extra.idxmax()}: has more cells than the rows above; mend the line, "
+            "and quote any cell that holds the separator"
+        )
+    last_used = np.flatnonzero(filled.any()).max(initial=0)
+    frame = frame.loc[filled.any(axis=1), : max(last_used, layout.width - 1)]
+    return _without_text_rows(frame, layout)
+
+
+def _without_text_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Drop the repeated headers of joined files, and a footer."""
+    if frame[0].dtype.kind != "O":
+        return frame
+    if layout.names and 1 in frame:
+        top = frame[[0, 1]].astype(str).apply(lambda column: column.str.strip())
+        frame = frame[~(top == layout.names[:2]).all(axis=1)] if len(layout.names) > 1 else frame
+    for _ in range(min(5, len(frame) - 1)):
+        cells = [str(cell) for cell in frame.iloc[-1].dropna()]
+        if is_value(cells[0]) or sum(map(is_value, cells)) > 1:
+            break
+        frame = frame.iloc[:-1]
+    return frame
+
+
+def _refuse_cut_last_line(path: Path, content: bytes, separator: str) -> None:
+    """A download cut in mid-number would otherwise turn -5941.0 into -59."""
+    if content.endswith(b"\n"):
+        return
+    *before, last = (
+        split(line, separator) for line in content[-8000:].decode(errors="ignore").split("\n")[-21:]
+    )
+    before = [row for row in before[1:] if row]
+    if len(before) < 3 or not last or not is_value(last[0]):
+        return
+
+    def decimals(row: list[str]) -> int:
+        return len(match[1]) if (match := re.search(r"[.,](\d+)\s*$", row[-1])) else 0
+
+    usual = {decimals(row) for row in before}
+    short_cell = len(before) > 10 and len(usual) == 1 and decimals(last) < min(usual)
+    if len(last) < min(map(len, before)) or short_cell:
+        raise InputError(
+            f"{path}: ends in the middle of a row, so it looks truncated; download it again, or "
+            "if it is whole, end its last line with a line break"
+        )

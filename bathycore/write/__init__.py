@@ -1,0 +1,1 @@
+"""Writers. Each writes under a temporary name and renames, so no file is left half done."""

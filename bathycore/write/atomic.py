@@ -1,0 +1,63 @@
+"""Outputs that appear whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bathycore.arrays import PathLike
+from bathycore.errors import InputError
+
+GRID_ENDINGS = (".nc", ".tif", ".tiff", ".bag", ".xyz")
+SOUNDINGS_ENDINGS = (".csv", ".xyz", ".txt")
+LINES_ENDINGS = (".geojson", ".json")
+
+
+def check_output(
+    path: PathLike, endings: Sequence[str] = GRID_ENDINGS, inputs: Iterable[Any] = ()
+) -> Path:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    path = Path(path)
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path}: cannot write this kind of file; end it in {', '.join(endings)}")
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder; name a file to write")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write in {folder}; choose another folder")
+    for source in inputs:
+        is_file = isinstance(source, str | os.PathLike) and Path(source).exists()
+        if is_file and path.exists() and path.samefile(source):
+            raise InputError(f"{path}: is also an input, and would be lost; choose another name")
+    return path
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Give a temporary path that replaces `path` only if the block succeeds."""
+    path = Path(path)
+    folder = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A folder of its own also catches the side files that GDAL writes.
+        folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
+        partial = folder / f"output{path.suffix.lower()}"
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"{path}: could not be written ({error.strerror or error}); check the folder's "
+            "permissions and free space"
+        ) from error
+    finally:
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text."""
+    with atomic_path(path) as partial:
+        partial.write_text(text, encoding="utf-8")

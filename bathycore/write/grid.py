@@ -1,0 +1,76 @@
+"""Write a grid in the format that its file's ending names."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bathycore.arrays import PathLike
+from bathycore.grids import grid_axes, grid_crs, grid_layers, grid_steps, is_geographic
+from bathycore.provenance import plain
+from bathycore.version import GRID_FORMAT_VERSION
+from bathycore.write.atomic import atomic_path, check_output
+from bathycore.write.netcdf import write_netcdf_grid
+from bathycore.write.points import xyz_header
+
+
+def write_grid(grid: xr.Dataset, path: PathLike) -> None:
+    """Write CF netCDF (``.nc``), cloud-optimised GeoTIFF (``.tif``), ``.bag`` or ``.xyz``."""
+    ending = check_output(path).suffix.lower()
+    grid = grid.assign_attrs(format_version=GRID_FORMAT_VERSION)
+    if ending == ".nc":
+        write_netcdf_grid(grid, path)
+        return
+    with atomic_path(path) as partial:
+        if ending == ".bag":
+            from bathycore.write.bag import write_bag
+
+            write_bag(grid, partial)
+        elif ending == ".xyz":
+            _write_xyz(grid, partial)
+        else:
+            _write_geotiff(grid, partial)
+
+
+def _write_geotiff(grid: xr.Dataset, path: Path) -> None:
+    import rasterio
+    from rasterio.shutil import copy
+
+    (x, y), (dx, dy), crs = grid_axes(grid), grid_steps(grid), grid_crs(grid)
+    layers = grid_layers(grid)
+    staging = path.with_name("staging.tif")
+    with rasterio.open(
+        staging,
+        "w",
+        driver="GTiff",
+        width=len(x),
+        height=len(y),
+        count=len(layers),
+        dtype="float32",
+        nodata=np.nan,
+        interleave="band",
+        crs=crs.to_wkt() if crs else None,
+        transform=rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2),
+    ) as raster:
+        raster.update_tags(**{str(key): str(value) for key, value in grid.attrs.items()})
+        for band, name in enumerate(layers, start=1):
+            raster.write(grid[name].values[::-1].astype(np.float32), band)
+            raster.set_band_description(band, name)
+            raster.set_band_unit(band, grid[name].attrs.get("units", ""))
+            raster.update_tags(band, cf_attributes=json.dumps(plain(grid[name].attrs)))
+    # Averaging would invent values in the flag layers' overviews.
+    copy(staging, path, driver="COG", compress="deflate", predictor="yes", resampling="nearest")
+
+
+def _write_xyz(grid: xr.Dataset, path: Path) -> None:
+    """Rows from north to south, without the unknown nodes: GDAL's XYZ driver reads no NaN."""
+    (x, y), layers = grid_axes(grid), grid_layers(grid)
+    axes = ["lon", "lat"] if is_geographic(grid) else ["x", "y"]
+    with path.open("w", encoding="utf-8") as stream:
+        stream.write(xyz_header(axes + layers, grid_crs(grid), grid.attrs))
+        for row in reversed(range(len(y))):
+            values = [grid[name].values[row] for name in layers]
+            table = np.column_stack([x, np.full(len(x), y[row]), *values])
+            table = table[np.isfinite(values[0])]
+            np.savetxt(stream, table, fmt=["%.13g", "%.13g"] + ["%.8g"] * len(layers))

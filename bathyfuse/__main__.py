@@ -1,0 +1,5 @@
+"""``python -m bathyfuse``."""
+
+from bathyfuse.cli.main import main
+
+main()

@@ -1,0 +1,102 @@
+"""The `bathyfuse` program: it gathers the commands and turns errors into one message."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import typer
+
+from bathycore.errors import InputError
+from bathycore.version import __version__
+from bathyfuse.cli import commands
+from bathyfuse.cli.display import reporting_to_terminal
+
+_RUNNING = "How to run"
+_RUN_OPTIONS = {
+    "workers": Annotated[
+        int | None,
+        typer.Option(help="Local threads; one a core if unset.", rich_help_panel=_RUNNING),
+    ],
+    "scheduler": Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.", rich_help_panel=_RUNNING),
+    ],
+    "quiet": Annotated[
+        bool, typer.Option("--quiet", help="No progress or file notes.", rich_help_panel=_RUNNING)
+    ],
+}
+
+
+def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that say where it runs and how much it tells."""
+
+    @functools.wraps(command)
+    def run(workers: int | None, scheduler: str | None, quiet: bool, **arguments: Any) -> None:
+        from bathycore.parallel import compute_on
+
+        with reporting_to_terminal(quiet), compute_on(workers, scheduler):
+            command(**arguments)
+
+    signature = inspect.signature(command, eval_str=True)
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if name == "quiet" else None,
+            annotation=annotation,
+        )
+        for name, annotation in _RUN_OPTIONS.items()
+    ]
+    parameters = [*signature.parameters.values(), *added]
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bathyfuse {__version__}")
+        raise typer.Exit
+
+
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Map the sea floor from satellite images, altimetry and soundings. Not for navigation."""
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """The program, with only the `wanted` command loaded if there is such a one."""
+    app = typer.Typer(
+        callback=_program,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    found = {m.name.replace("_", "-"): m.name for m in pkgutil.iter_modules(commands.__path__)}
+    for name in [wanted] if wanted and wanted in found else found:
+        module = importlib.import_module(f"{commands.__name__}.{found[name]}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name, no_args_is_help=name != "demo")(_with_run_options(module.command))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the program and exit with its status."""
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    try:
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="bathyfuse")
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(1) from None
+    except MemoryError:
+        print("Error: out of memory; use a smaller region or a coarser spacing", file=sys.stderr)
+        raise SystemExit(1) from None

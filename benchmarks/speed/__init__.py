@@ -1,0 +1,1 @@
+"""Each kernel beside its peer, in one run."""
