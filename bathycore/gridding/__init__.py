@@ -1,0 +1,1 @@
+"""Scattered points to grids: block medians and splines in tension."""

@@ -1,0 +1,182 @@
+"""Conjugate gradients with a geometric multigrid preconditioner, for a surface tied to points.
+
+The system is ``(E + BᵀWB) z = BᵀW d``: E is the mesh's energy, B samples the surface at the data
+and W holds the stiffness of the spring that ties it to each datum.
+"""
+
+import logging
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from bathycore.arrays import Floats, Ints
+from bathycore.gridding import kernels
+from bathycore.gridding.mesh import Mesh
+
+# A mesh this narrow is factorised faster than it is iterated on.
+_DIRECT_WIDTH = 20
+_MOST_ITERATIONS = 300
+# The next three set the rate of convergence, not the answer. Stiff springs lock the nodes around
+# a datum together, so those nodes get extra sweeps, and coarse meshes get softer springs.
+_LOCAL_SWEEPS = 4
+_OVER_RELAXATION = 1.4
+_SPRING_CAP = 16.0
+
+
+def solve_surface(
+    mesh: Mesh, column: Floats, row: Floats, value: Floats, spring: Floats, tolerance: float
+) -> Floats:
+    """The (ny, nx) surface of least energy, iterated until no node moves by `tolerance`.
+
+    `column` and `row` are the data's fractional node positions.
+    """
+    sampling = mesh.sampling(column, row)
+    force = (sampling.T @ (spring * value)).reshape(mesh.ny, mesh.nx)
+    level = _level(mesh, column, row, spring, _LOCAL_SWEEPS)
+    z = np.zeros_like(force)
+    if isinstance(level, _DirectLevel):
+        level.cycle(force, z)
+        return z
+    direction, work = np.zeros_like(z), np.empty_like(z)
+    previous = np.inf
+    for _ in range(_MOST_ITERATIONS):
+        level.cycle(force, work)
+        energy = np.vdot(force, work)
+        if energy <= 0:
+            return z
+        direction *= energy / previous
+        direction += work
+        previous = energy
+        kernels.multiply(level.operator, direction, work)
+        length = energy / np.vdot(direction, work)
+        moved = kernels.advance(length, direction.ravel(), work.ravel(), z.ravel(), force.ravel())
+        if moved < tolerance:
+            return z
+    logging.getLogger(__name__).warning(
+        "The spline still moved by %.2g after %d iterations.", moved, _MOST_ITERATIONS
+    )
+    return z
+
+
+def factorise(matrix: sparse.sparray) -> SuperLU:
+    """Factorise a symmetric positive definite matrix."""
+    return splu(
+        sparse.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0,
+        options={"SymmetricMode": True},
+    )
+
+
+def _level(
+    mesh: Mesh, column: Floats, row: Floats, spring: Floats, sweeps: int
+) -> "_DirectLevel | _Level":
+    if min(mesh.nx, mesh.ny) <= _DIRECT_WIDTH:
+        return _DirectLevel(mesh, column, row, spring)
+    return _Level(mesh, column, row, spring, sweeps)
+
+
+def _system_rows(
+    mesh: Mesh, nodes: Ints, sampling: sparse.csr_array, spring: Floats
+) -> sparse.csr_array:
+    pull = sampling.T.tocsr()[nodes]
+    pull.data *= spring[pull.indices]
+    return mesh.energy_rows(nodes) + pull @ sampling
+
+
+class _DirectLevel:
+    """The coarsest mesh, solved exactly."""
+
+    def __init__(self, mesh: Mesh, column: Floats, row: Floats, spring: Floats) -> None:
+        nodes = np.arange(mesh.nx * mesh.ny)
+        self._factors = factorise(_system_rows(mesh, nodes, mesh.sampling(column, row), spring))
+
+    def cycle(self, force: Floats, z: Floats) -> None:
+        z[:] = self._factors.solve(force.ravel()).reshape(z.shape)
+
+
+class _Level:
+    """One mesh of the hierarchy, with all coarser ones below it."""
+
+    def __init__(
+        self, mesh: Mesh, column: Floats, row: Floats, spring: Floats, sweeps: int
+    ) -> None:
+        self.operator, diagonal = _operator(mesh, mesh.sampling(column, row), spring)
+        self._gain = _OVER_RELAXATION / diagonal
+        self._sweeps = sweeps
+        self._place = _row_order(mesh)
+        self._factors = np.zeros((mesh.ny, mesh.nx, 5 if mesh.periodic else 3))
+        kernels.factor_rows(self.operator, self._place, self._factors)
+
+        coarse = mesh.coarsened()
+        x_scale, y_scale = coarse.x_cells / mesh.x_cells, (coarse.ny - 1) / (mesh.ny - 1)
+        self._east = _interpolation(np.arange(mesh.nx) * x_scale, coarse.nx, mesh.periodic)
+        self._north = _interpolation(np.arange(mesh.ny) * y_scale, coarse.ny, periodic=False)
+        column, row = column * x_scale, row * y_scale
+        self._below = _level(coarse, column, row, _softened(coarse, column, row, spring), 1)
+        self._coarse_force = np.empty((coarse.ny, coarse.nx))
+        self._coarse_z = np.empty_like(self._coarse_force)
+
+    def cycle(self, force: Floats, z: Floats) -> None:
+        """Overwrite `z` with an approximate solution, by one symmetric V-cycle."""
+        operator, rows = self.operator, (self._place, self._factors, force, z)
+        listed = (self._gain, force.ravel(), z.ravel(), self._sweeps)
+        z.fill(0)
+        kernels.relax_rows(operator, *rows, False)
+        kernels.relax_listed(operator, *listed, False)
+        self._coarse_force.fill(0)
+        kernels.restrict_residual(operator, force, z, self._north, self._east, self._coarse_force)
+        self._below.cycle(self._coarse_force, self._coarse_z)
+        kernels.prolong(self._coarse_z, self._north, self._east, z)
+        kernels.relax_listed(operator, *listed, True)
+        kernels.relax_rows(operator, *rows, True)
+
+
+def _operator(
+    mesh: Mesh, sampling: sparse.csr_array, spring: Floats
+) -> tuple[kernels.Operator, Floats]:
+    """The system in the kernels' form, and its diagonal at the listed nodes."""
+    listed = np.zeros((mesh.ny, mesh.nx), dtype=bool)
+    listed[:, [0, 1, -2, -1]] = True
+    listed.ravel()[sampling.indices] = True
+    nodes = np.flatnonzero(listed)
+    rows = _system_rows(mesh, nodes, sampling, spring)
+    north_bands, east_bands = mesh.bands
+    stencil = np.einsum("kja,kb->jab", north_bands, east_bands[:, mesh.nx // 2, 2:], order="C")
+    first = np.searchsorted(nodes, np.arange(mesh.ny + 1) * mesh.nx)
+    # Unsigned indices spare the kernels a test for negative ones at every access.
+    starts, neighbours = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
+    diagonal = rows[np.arange(len(nodes)), nodes]
+    return (stencil, first, nodes.astype(np.uint32), starts, neighbours, rows.data), diagonal
+
+
+def _row_order(mesh: Mesh) -> Ints:
+    """Each column's position in its row's system. Folding a closed row keeps that banded."""
+    columns = np.arange(mesh.nx)
+    if not mesh.periodic:
+        return columns
+    return np.minimum(2 * columns, 2 * (mesh.nx - columns) - 1)
+
+
+def _softened(coarse: Mesh, column: Floats, row: Floats, spring: Floats) -> Floats:
+    """Springs as a coarse mesh feels them: in series with the give of the detail it cannot hold."""
+    west, south = coarse.cells(column, row)
+    cell = south * coarse.nx + west
+    return spring / (1 + np.bincount(cell, spring)[cell] / (_SPRING_CAP * coarse.stiffness))
+
+
+def _interpolation(position: Floats, count: int, periodic: bool) -> tuple[Ints, Floats]:
+    """Nodes and weights of cubic interpolation; an open axis is continued in a straight line."""
+    left = np.minimum(position.astype(int), count - (1 if periodic else 2))
+    t = position - left
+    a, b, c = t + 1, t - 1, t - 2
+    weights = np.column_stack([-t * b * c / 6, a * b * c / 2, -a * t * c / 2, a * t * b / 6])
+    nodes = left[:, None] + np.arange(-1, 3)
+    if not periodic:
+        for beyond, edge, inner in ((0, 1, 2), (3, 2, 1)):
+            outside = (nodes[:, beyond] < 0) | (nodes[:, beyond] >= count)
+            weights[outside, edge] += 2 * weights[outside, beyond]
+            weights[outside, inner] -= weights[outside, beyond]
+            weights[outside, beyond] = 0
+    return (nodes % count).astype(np.uint32), weights
