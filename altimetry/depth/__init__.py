@@ -1,0 +1,1 @@
+"""Sea-floor depth from gravity and soundings."""
