@@ -13,6 +13,7 @@ from bathycore.arrays import Floats
 from bathycore.errors import InputError
 
 ELLIPSOID = "ellipsoid"
+WATER_SURFACE = "water surface"
 
 _SPELLINGS = {
     "MSL": ("mean sea level", "EPSG:5714", "EPSG:5715", "平均海水面", "平均海平面"),
@@ -23,8 +24,8 @@ _SPELLINGS = {
     "MHHW": ("mean higher high water", "EPSG:5869"),
     "LAT": ("lowest astronomical tide", "lowest astronomic tide", "EPSG:5861"),
     "HAT": ("highest astronomical tide", "highest astronomic tide", "EPSG:5872"),
-    "chart datum": ("CD", "海圖基準面"),
-    "water surface": ("water level", "instantaneous water level", "EPSG:5829", "EPSG:5831"),
+    "chart datum": ("CD", "ACD", "Admiralty chart datum", "海圖基準面"),
+    WATER_SURFACE: ("water level", "instantaneous water level", "EPSG:5829", "EPSG:5831"),
     ELLIPSOID: ("ellipsoidal", "WGS84", "WGS84 ellipsoid", "WGS84 ellipsoidal", "EPSG:4979"),
     "EGM2008": ("EGM08", "EGM2008 geoid", "EPSG:3855"),
     "EGM96": ("EGM1996", "EGM96 geoid", "EPSG:5773"),
@@ -63,6 +64,12 @@ def datum_name(name: str | None) -> str | None:
     if name is None or _key(name) in _UNNAMED:
         return None
     return _USUAL_NAMES.get(_key(name), name.strip())
+
+
+def datum_code(name: str) -> str:
+    """The EPSG code of a known datum's vertical coordinate system; any other name as it is."""
+    spellings = _SPELLINGS.get(datum_name(name) or "", ())
+    return next((spelling for spelling in spellings if spelling.startswith("EPSG:")), name)
 
 
 def common_datum(*names: str | None) -> str | None:

@@ -1,0 +1,28 @@
+"""A survey that may come as points or as a grid."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bathycore.read.files import NETCDF_ENDINGS, RASTER_ENDINGS
+from bathycore.read.grid import read_grid
+from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.soundings import Soundings
+
+
+def holds_grid(source: SoundingsSource) -> bool:
+    """Whether a file's ending, or an object's shape, is that of a grid."""
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        return len(source.dims) > 1
+    endings = NETCDF_ENDINGS + RASTER_ENDINGS
+    return isinstance(source, str | Path) and Path(source).suffix.lower() in endings
+
+
+def read_survey(
+    source: SoundingsSource, columns: Any = None, **reading: Any
+) -> Soundings | xr.Dataset:
+    """A grid as a grid and anything else as soundings, with the options of `read_soundings`."""
+    if not isinstance(source, Soundings) and holds_grid(source):
+        return read_grid(source, **reading)
+    return read_soundings(source, columns=columns, **reading)
