@@ -64,7 +64,8 @@ def _flatten(inputs: Any) -> Iterator[Any]:
         yield inputs
 
 
-def _describe(item: Any) -> dict[str, str]:
+def describe_input(item: Any) -> dict[str, str]:
+    """The name and hash of a file, or of an object that came from none."""
     if isinstance(item, xr.DataArray):
         item = item.to_dataset(name=item.name or "array")
     name, arrays = type(item).__name__, None
@@ -100,7 +101,12 @@ def with_provenance(
 ) -> xr.Dataset:
     """`dataset` with a record of how it was made. `inputs` are paths or objects, nested or not."""
     items = list(_flatten(inputs))
-    record = {"step": step, "settings": settings, "inputs": [*map(_describe, items)], "seed": seed}
+    record = {
+        "step": step,
+        "settings": settings,
+        "inputs": [*map(describe_input, items)],
+        "seed": seed,
+    }
     attrs = {
         "bathyfuse_version": __version__,
         "format_version": GRID_FORMAT_VERSION,

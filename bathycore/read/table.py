@@ -1,6 +1,7 @@
 """Tables from text files, spreadsheets and data frames."""
 
 import io
+import json
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from bathycore.arrays import Floats, PathLike
 from bathycore.errors import InputError
+from bathycore.provenance import file_sha256
 from bathycore.read.cells import (
     CellError,
     decimal_mark,
@@ -37,7 +39,7 @@ from bathycore.read.vocabulary import bare_name
 _HEAD_LINES = 200
 _SPARE_COLUMNS = 3
 _COMMENT_LINES = re.compile(rb'^[ \t]*"?(?:#(?!N/A)|%|//|>|!).*', re.MULTILINE)
-_FACT = re.compile(r"#\s*(\w+)\s*[:=]\s*(.+?)[,;\t]*(?= # |$)")
+_FACT = re.compile(r"#\s*(\w+)\s*[:=]\s*(.+?)[,;\t]*$")
 
 
 @dataclass
@@ -132,7 +134,20 @@ def read_table(source: PathLike | pd.DataFrame) -> Table:
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         return _read_text_table(path, *_sheet_as_text(path))
     content, encoding = read_utf8(path)
-    return _read_text_table(path, content, f"{encoding} text", None)
+    return _with_side_file(_read_text_table(path, content, f"{encoding} text", None), path)
+
+
+def _with_side_file(table: Table, path: Path) -> Table:
+    """Give an xyz list the column names and facts that were written beside it."""
+    side_path = Path(f"{path}.json")
+    if table.has_header or not side_path.is_file():
+        return table
+    with reading(side_path, "the description of an xyz file"):
+        side = json.loads(side_path.read_bytes())
+        if side.get("sha256") == file_sha256(path):
+            table.frame.columns = pd.Index(side["columns"])
+            table.has_header, table.facts = True, side["facts"]
+    return table
 
 
 def _sheet_as_text(path: Path) -> tuple[bytes, str, str]:
@@ -174,8 +189,10 @@ def _read_text_table(path: Path, content: bytes, how: str, separator: str | None
         separator = find_separator(lines)
         how += f" separated by {SEPARATOR_NAMES[separator]}"
     commented = [bool(COMMENT.match(line)) for line in lines]
-    rows = [split(line.lstrip("#%/>! ").partition(" # ")[0], separator) if off else split(line, separator)
-            for line, off in zip(lines, commented, strict=True)]  # fmt: skip
+    rows = [
+        split(line.lstrip("#%/>! ") if is_comment else line, separator)
+        for line, is_comment in zip(lines, commented, strict=True)
+    ]
     layout = find_layout(rows, commented)
     if layout is None:
         raise InputError(f"{path}: has no rows of numbers; check that it is the right file")

@@ -1,18 +1,19 @@
 """Write a grid in the format that its file's ending names."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from bathycore.arrays import PathLike
+from bathycore.arrays import Floats, PathLike
 from bathycore.grids import grid_axes, grid_crs, grid_layers, grid_steps, is_geographic
 from bathycore.provenance import plain
 from bathycore.version import GRID_FORMAT_VERSION
 from bathycore.write.atomic import atomic_path, check_output
 from bathycore.write.netcdf import write_netcdf_grid
-from bathycore.write.points import xyz_header
+from bathycore.write.xyz import write_xyz
 
 
 def write_grid(grid: xr.Dataset, path: PathLike) -> None:
@@ -22,13 +23,15 @@ def write_grid(grid: xr.Dataset, path: PathLike) -> None:
     if ending == ".nc":
         write_netcdf_grid(grid, path)
         return
+    if ending == ".xyz":
+        axes = ["lon", "lat"] if is_geographic(grid) else ["x", "y"]
+        write_xyz(_known_nodes(grid), path, axes + grid_layers(grid), grid_crs(grid), grid.attrs)
+        return
     with atomic_path(path) as partial:
         if ending == ".bag":
             from bathycore.write.bag import write_bag
 
             write_bag(grid, partial)
-        elif ending == ".xyz":
-            _write_xyz(grid, partial)
         else:
             _write_geotiff(grid, partial)
 
@@ -63,14 +66,10 @@ def _write_geotiff(grid: xr.Dataset, path: Path) -> None:
     copy(staging, path, driver="COG", compress="deflate", predictor="yes", resampling="nearest")
 
 
-def _write_xyz(grid: xr.Dataset, path: Path) -> None:
+def _known_nodes(grid: xr.Dataset) -> Iterator[Floats]:
     """Rows from north to south, without the unknown nodes: GDAL's XYZ driver reads no NaN."""
-    (x, y), layers = grid_axes(grid), grid_layers(grid)
-    axes = ["lon", "lat"] if is_geographic(grid) else ["x", "y"]
-    with path.open("w", encoding="utf-8") as stream:
-        stream.write(xyz_header(axes + layers, grid_crs(grid), grid.attrs))
-        for row in reversed(range(len(y))):
-            values = [grid[name].values[row] for name in layers]
-            table = np.column_stack([x, np.full(len(x), y[row]), *values])
-            table = table[np.isfinite(values[0])]
-            np.savetxt(stream, table, fmt=["%.13g", "%.13g"] + ["%.8g"] * len(layers))
+    x, y = grid_axes(grid)
+    layers = [grid[name].values for name in grid_layers(grid)]
+    for row in reversed(range(len(y))):
+        nodes = np.column_stack([x, np.full(len(x), y[row]), *(layer[row] for layer in layers)])
+        yield nodes[np.isfinite(layers[0][row])]

@@ -1,33 +1,17 @@
 """Soundings and tables as text."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from pyproj import CRS
 
 from bathycore.arrays import PathLike
-from bathycore.geometry import LOCAL, WGS84
+from bathycore.geometry import WGS84
 from bathycore.soundings import Soundings
 from bathycore.write.atomic import SOUNDINGS_ENDINGS, atomic_path, check_output
+from bathycore.write.xyz import crs_text, write_xyz
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def _crs_text(crs: CRS | None) -> str:
-    if crs is None:
-        return LOCAL
-    return ":".join(code) if (code := crs.to_authority()) else crs.to_wkt("WKT1_ESRI")
-
-
-def xyz_header(columns: Sequence[str], crs: CRS | None, attrs: Mapping[Any, Any]) -> str:
-    """One comment with the columns and ``# key: value`` facts; GDAL accepts no second one."""
-    facts = {"crs": _crs_text(crs)}
-    for key in ("vertical_datum", "simulated", "format_version", "bathyfuse_version"):
-        if attrs.get(key):
-            facts[key] = " ".join(str(attrs[key]).split())
-    return f"#{' '.join(columns)}{''.join(f' # {k}: {v}' for k, v in facts.items())}\n"
 
 
 def _as_text(cell: Any) -> Any:
@@ -52,11 +36,9 @@ def write_soundings(soundings: Soundings, path: PathLike) -> None:
     path = check_output(path, SOUNDINGS_ENDINGS)
     facts = {"vertical_datum": soundings.vertical_datum, "simulated": soundings.simulated and "yes"}
     table = soundings.to_dataframe()
-    if path.suffix.lower() != ".xyz":
-        if soundings.crs not in (None, WGS84):
-            facts["crs"] = _crs_text(soundings.crs)
-        write_csv(table.assign(**{key: value for key, value in facts.items() if value}), path)
+    if path.suffix.lower() == ".xyz":
+        write_xyz([table.iloc[:, :3].to_numpy()], path, table.columns[:3], soundings.crs, facts)
         return
-    with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(xyz_header(list(table.columns[:3]), soundings.crs, facts))
-        table.iloc[:, :3].to_csv(stream, sep=" ", index=False, header=False, float_format="%.12g")
+    if soundings.crs not in (None, WGS84):
+        facts["crs"] = crs_text(soundings.crs)
+    write_csv(table.assign(**{key: value for key, value in facts.items() if value}), path)

@@ -20,6 +20,10 @@ def command(
         Path | None,
         typer.Option("--output", "-o", help="Also write a report (.html) or tables (.json, .csv)."),
     ] = None,
+    fitted: Annotated[
+        list[Path] | None,
+        typer.Option(help="Soundings the model used: left out of the check, and scored alone."),
+    ] = None,
     depth_bands: Annotated[
         str | None, typer.Option(help="Edges of the depth bands in metres, such as 0,5,10,20.")
     ] = None,
@@ -40,7 +44,7 @@ def command(
     if len(files) < 2:
         raise InputError("give at least one model and then the check points: validate MODEL CHECK")
     if output:
-        check_output(output, (".html", ".json", ".csv"), files)
+        check_output(output, (".html", ".json", ".csv"), [*files, *(fitted or ())])
     check = read_soundings(
         files[-1],
         columns=columns,
@@ -50,7 +54,7 @@ def command(
         vertical_datum=vertical_datum,
         nodata=nodata,
     )
-    result = validate(files[:-1], check, depth_bands=depth_bands)
+    result = validate(files[:-1], check, fitted=fitted or (), depth_bands=depth_bands)
     if output:
         result.save(output)
     show(result, as_json)

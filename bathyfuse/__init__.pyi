@@ -1,0 +1,4 @@
+from .datasets import fetch as fetch
+from .validation.validate import validate as validate
+
+__version__: str

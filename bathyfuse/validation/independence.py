@@ -1,0 +1,51 @@
+"""Keep a check apart from what was fitted, and show what the fitted soundings give alone."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from bathycore.errors import InputError
+from bathycore.geometry import metric_points
+from bathycore.grids import grid_axes, grid_crs, is_geographic, make_grid
+from bathycore.sampling import covers
+from bathycore.soundings import Soundings
+
+# Wide enough for positions rounded in a text file, too narrow for two separate measurements.
+_SAME_PLACE_M = 0.05
+_MOST_BASELINE_NODES = 2_000_000
+_FEWEST_BASELINE_POINTS = 4
+
+
+def without_fitted(check: Soundings, fitted: Sequence[Soundings]) -> tuple[Soundings, int]:
+    """`check` less the points that `fitted` (in the same CRS) also holds, and their number."""
+    from scipy.spatial import cKDTree
+
+    used = np.vstack([metric_points(part.x, part.y, check.geographic) for part in fitted])
+    tree = cKDTree(used[np.isfinite(used).all(axis=1)])
+    places = metric_points(check.x, check.y, check.geographic)
+    reused = np.isfinite(tree.query(places, distance_upper_bound=_SAME_PLACE_M)[0])
+    if reused.all():
+        raise InputError(
+            f"{check.name}: every check point was also fitted, so it cannot check the model; "
+            "use another survey, or keep part of this one back (`withhold` in a recipe)"
+        )
+    return check[~reused], int(reused.sum())
+
+
+def soundings_alone(fitted: Sequence[Soundings], like: xr.Dataset) -> xr.Dataset | None:
+    """A spline through the soundings over the area of `like`; None if too few lie on it."""
+    from bathycore.gridding.spline import spline_in_tension
+
+    points = Soundings.concat([part.on(like) for part in fitted])
+    points = points[covers(like, points.x, points.y)]
+    if len(points) < _FEWEST_BASELINE_POINTS:
+        return None
+    x, y = grid_axes(like)
+    thinning = max(1.0, math.sqrt(len(x) * len(y) / _MOST_BASELINE_NODES))
+    x, y = (np.linspace(axis[0], axis[-1], max(2, round(len(axis) / thinning))) for axis in (x, y))
+    surface = spline_in_tension(
+        points.x, points.y, points.elevation, x, y, geographic=is_geographic(like)
+    )
+    return make_grid(x, y, grid_crs(like), elevation=surface)
