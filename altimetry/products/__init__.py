@@ -1,0 +1,1 @@
+"""Altimeter missions, their products, and readers of echoes and heights."""

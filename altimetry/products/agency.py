@@ -1,0 +1,235 @@
+"""Read any file of the product table into the plain layouts of echoes and heights."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fnmatch import filter as matching
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from altimetry.products.frames import Times, ellipsoid_shift_m, tai_to_utc
+from altimetry.products.layouts import LAYOUTS, Layout, Rate, Rule
+from altimetry.products.missions import find_mission, mission_name
+from altimetry.products.plain import described
+from bathycore.arrays import Bools, Floats
+from bathycore.constants import LIGHT_SPEED_M_S
+from bathycore.errors import InputError
+from bathycore.read.files import open_netcdf, reading
+
+# A 1 Hz value serves high-rate records up to this far away in time.
+_NEAR_S = 1.5
+_AXIS_ATTRIBUTES = ("ellipsoid_axis", "semi_major_ellipsoid_axis", "ellipsoid_semi_major_axis")
+
+
+@contextmanager
+def open_product(path: Path) -> Iterator["Product | None"]:
+    """The agency product in a netCDF file, or None if the file is of no layout in the table."""
+    open_netcdf(path, decode_cf=False).close()  # refuses a truncated file
+    with reading(path, "an altimeter product"), netCDF4.Dataset(path) as root:
+        variables = dict(_walk(root))
+        plain = "waveform" in variables or "ssh" in variables
+        found = (layout for layout in LAYOUTS if _present(layout.marker, variables))
+        layout = None if plain else next(found, None)
+        yield Product(path, layout, variables, root.__dict__) if layout else None
+
+
+def _walk(group: netCDF4.Dataset, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, variable in group.variables.items():
+        yield prefix + name, variable
+    for name, child in group.groups.items():
+        yield from _walk(child, f"{prefix}{name}/")
+
+
+def _present(choices: str, variables: dict[str, Any]) -> list[str]:
+    """Those of the alternatives that the file has, in order."""
+    found = (matching(variables, choice) for choice in choices.split("|"))
+    return [max(names, key=_version) for names in found if names]
+
+
+def _version(name: str) -> tuple[int, str]:
+    return int("".join(re.findall(r"\d", name)) or 0), name
+
+
+class Product:
+    """An open agency file and the layout that describes it."""
+
+    def __init__(
+        self, path: Path, layout: Layout, variables: dict[str, Any], attrs: dict[str, Any]
+    ) -> None:
+        self.path, self.layout = path, layout
+        self._variables, self._attrs = variables, attrs
+
+    @property
+    def mission(self) -> str:
+        """The table's name for the mission."""
+        if self.layout.mission:
+            return self.layout.mission
+        # REAPER's own attribute is not reliable, so its file name comes first.
+        if ers := re.match(r"E([12])_.{4}_ERS_ALT", self.path.name):
+            return f"ers-{ers[1]}"
+        stated = str(self._attrs.get("mission_name", self._attrs.get("mission", "")))
+        return mission_name(re.sub(r"^E([12])$", r"ERS-\1", stated.strip()))
+
+    @property
+    def has_echoes(self) -> bool:
+        """Whether the file holds waveforms."""
+        return self.layout.echoes is not None and self._has(self.layout.echoes.waveform)
+
+    @property
+    def has_heights(self) -> bool:
+        """Whether the file holds the agency's ranges or anomalies."""
+        return self._has(self.layout.slow.range) or self._has(self.layout.anomaly)
+
+    def heights(self, high_rate: bool) -> xr.Dataset:
+        """The agency's ranges as corrected heights above WGS84, NaN where a flag rejects them."""
+        layout, rate = self.layout, self.layout.slow
+        if high_rate and layout.fast and self._has(layout.fast.range):
+            rate = layout.fast
+        records = self._positions(rate)
+        shift = self._to_wgs84(records["lat"])
+        mean_surface = f"{rate.mean_sea_surface}|{layout.slow.mean_sea_surface}"
+        if self._has(mean_surface) or self._has(layout.anomaly):
+            records["mean_sea_surface"] = self._at(rate, mean_surface.strip("|")) + shift
+        if self._has(layout.anomaly):
+            ssh = self._values(layout.anomaly) + records["mean_sea_surface"]
+        else:
+            ssh = self._values(rate.altitude) + shift - self._values(rate.range)
+            ssh -= self._correction(rate)
+        records["ssh"] = np.where(self._rejected(rate, rate.rules + layout.surface), np.nan, ssh)
+        return self._dataset(records, rate)
+
+    def echoes(self) -> xr.Dataset:
+        """The waveforms, with what turns their gates into corrected heights above WGS84."""
+        rate, echoes = self.layout.fast, self.layout.echoes
+        if rate is None or echoes is None or not self.has_echoes:
+            raise InputError(
+                f"{self.path}: this {self.layout.name} file has no waveforms. Give it to "
+                "`bathyfuse gravity` as it is, or fetch the sensor version (SGDR, enhanced, L1b)."
+            )
+        waveform = self._waveform(echoes.waveform)
+        mission = find_mission(self.mission, str(self.path))
+        window = mission.window(waveform.shape[1], str(self.path))
+        tracker = self._values(echoes.tracker)
+        if echoes.tracker_is_delay:
+            tracker *= LIGHT_SPEED_M_S / 2
+        if echoes.gate_offset:
+            gate = window.gates // 2 - 1 + self._values(echoes.gate_offset) / 256
+            tracker += (window.reference_gate - gate) * window.gate_m
+        for term in filter(self._has, echoes.range_terms):
+            tracker += self._at(rate, term)
+        records = self._positions(rate)
+        records |= {
+            "altitude": self._values(rate.altitude) + self._to_wgs84(records["lat"]),
+            "tracker_range": tracker,
+            "correction": self._correction(rate),
+            "faulty": self._rejected(rate, echoes.rules),
+            "open_sea": ~self._rejected(rate, self.layout.surface),
+        }
+        return self._dataset(records, rate).assign(waveform=(("record", "gate"), waveform))
+
+    def _dataset(self, records: dict[str, Any], rate: Rate) -> xr.Dataset:
+        how = f"{self.layout.name}, {'1 Hz' if rate is self.layout.slow else 'high rate'}"
+        return described(records, mission=self.mission, layout=how)
+
+    def _has(self, choices: str) -> bool:
+        return bool(_present(choices, self._variables))
+
+    def _names(self, choices: str) -> list[str]:
+        if names := _present(choices, self._variables):
+            return names
+        raise InputError(
+            f"{self.path}: this {self.layout.name} file lacks {choices.replace('|', ' or ')}; "
+            "fetch the whole product, or add that variable to the extract"
+        )
+
+    def _values(self, choices: str) -> Floats:
+        """A variable as one row of floats, NaN where it is missing."""
+        stored = self._variables[self._names(choices)[0]][:]
+        return np.ma.filled(np.ma.asarray(stored, dtype=float), np.nan).ravel()
+
+    def _waveform(self, name: str) -> Floats:
+        variable = self._variables[name]
+        # Without a declared fill value netCDF would mask 65535, which is every CryoSat echo's peak.
+        variable.set_auto_mask("_FillValue" in variable.ncattrs())
+        power = np.ma.filled(np.ma.asarray(variable[:], dtype=np.float32), np.nan)
+        return power.reshape(-1, power.shape[-1])
+
+    def _positions(self, rate: Rate) -> dict[str, Any]:
+        lon, lat = self._values(rate.lon), self._values(rate.lat)
+        return {"lon": lon, "lat": lat, "time": self._times(rate)}
+
+    def _times(self, rate: Rate) -> Times:
+        units = self._variables[self._names(rate.time)[0]].units
+        coded = xr.Dataset({"time": ("record", self._values(rate.time), {"units": units})})
+        times = xr.decode_cf(coded)["time"].values.astype("datetime64[ns]")
+        return tai_to_utc(times) if self.layout.atomic_time else times
+
+    def _to_wgs84(self, lat: Floats) -> Floats:
+        stated = (self._attrs[name] for name in _AXIS_ATTRIBUTES if name in self._attrs)
+        axis_m = float(next(stated, self.layout.ellipsoid_axis_m))
+        return ellipsoid_shift_m(lat, axis_m, str(self.path))
+
+    def _at(self, rate: Rate, choices: str) -> Floats:
+        return self._resampled(self._values(choices), rate)
+
+    def _resampled(self, values: Floats, rate: Rate, nearest: bool = False) -> Floats:
+        """Values of either rate at the records of `rate`; NaN where none is near in time."""
+        to_s = self._values(rate.time)
+        if len(values) == len(to_s):
+            return values
+        other = self.layout.fast if rate is self.layout.slow else self.layout.slow
+        from_s = self._values((other or rate).time)
+        known = np.flatnonzero(np.isfinite(from_s + values))
+        if not len(known):
+            return np.full(len(to_s), np.nan)
+        known = known[np.argsort(from_s[known], kind="stable")]
+        from_s, values = from_s[known], values[known]
+        closest = np.searchsorted((from_s[1:] + from_s[:-1]) / 2, to_s)
+        # Past the end of a stretch, the line to the next one would lead astray.
+        after = np.searchsorted(from_s, to_s).clip(0, len(from_s) - 1)
+        bridged = from_s[after] - from_s[(after - 1).clip(0)] > 2 * _NEAR_S
+        found = np.where(nearest | bridged, values[closest], np.interp(to_s, from_s, values))
+        return np.where(np.abs(from_s[closest] - to_s) <= _NEAR_S, found, np.nan)
+
+    def _rejected(self, rate: Rate, rules: tuple[Rule, ...]) -> Bools:
+        rejected = np.zeros(len(self._values(rate.time)), bool)
+        for rule in rules:
+            if self._has(rule.name):
+                flag = self._resampled(self._values(rule.name), rate, nearest=True)
+                code = np.nan_to_num(flag).astype(np.int64)
+                bad = code & rule.bits != 0 if rule.bits else ~np.isin(code, rule.keep)
+                rejected |= bad & np.isfinite(flag)
+        return rejected
+
+    def _correction(self, rate: Rate) -> Floats:
+        """The sum of the corrections, each taken once."""
+        layout = self.layout
+        later = [term for term in layout.later_corrections if self._has(term)]
+        terms = [self._bridged(term) for term in (*layout.corrections, *later)]
+        required = len(layout.corrections)
+        # Quick-look versions carry a later term with no values in it.
+        filled = [term for term in terms[required:] if np.isfinite(term).any()]
+        return self._resampled(np.sum(terms[:required] + filled, axis=0), rate)
+
+    def _bridged(self, choices: str) -> Floats:
+        """A 1 Hz correction with its gaps filled from its alternatives.
+
+        An alternative is moved to meet the values on both sides of a gap, because a step in a
+        correction would pass for a slope of the geoid.
+        """
+        slow = self.layout.slow
+        record = np.arange(len(self._values(slow.time)))
+        values = np.full(len(record), np.nan)
+        for name in self._names(choices):
+            other = self._at(slow, name)
+            if self.layout.radiometer and "rad_wet" in name:
+                other[self._rejected(slow, (self.layout.radiometer,))] = np.nan
+            both = np.isfinite(values + other)
+            if both.any():
+                other += np.interp(record, record[both], (values - other)[both])
+            values = np.where(np.isnan(values), other, values)
+        return values

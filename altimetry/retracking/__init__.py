@@ -1,0 +1,1 @@
+"""Retracking: where in its window each echo met the sea."""

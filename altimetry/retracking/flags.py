@@ -1,0 +1,20 @@
+"""Why an echo has no height."""
+
+from enum import IntEnum
+
+
+class Flag(IntEnum):
+    """The outcome of retracking one echo. Only `OK` comes with a sea surface height."""
+
+    OK = 0
+    # Missing samples, or no power at all.
+    EMPTY_ECHO = 1
+    # Nothing rises clearly from the noise inside the window.
+    NO_LEADING_EDGE = 2
+    # Brown's model does not describe the echo.
+    POOR_FIT = 3
+    # The product marks the measurement as faulty.
+    INSTRUMENT_FAULT = 4
+    # The two that follow keep their gate and range.
+    NOT_OPEN_SEA = 5
+    NO_ORBIT_OR_CORRECTION = 6

@@ -1,0 +1,117 @@
+"""What retracking gives back, and the running figures that describe it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from altimetry.retracking.flags import Flag
+from bathycore.arrays import Floats, Ints, PathLike
+from bathycore.geometry import wrap_longitude
+from bathycore.provenance import is_simulated
+from bathycore.results import Result
+from bathycore.write.atomic import check_output
+from bathycore.write.netcdf import write_netcdf
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Steps between neighbouring heights are counted in bins, so their median needs no memory.
+_STEP_BIN_M = 0.0005
+_STEP_BINS = 20_000
+# The median size of a difference of two values, in standard deviations of one.
+_MEDIAN_STEP_SIGMAS = 0.6745 * math.sqrt(2)
+_MOST_PLOTTED = 200_000
+
+
+@dataclass
+class Tally:
+    """Counts of one mission's flags, and of the steps from each height to the next."""
+
+    flags: Ints = field(default_factory=lambda: np.zeros(len(Flag), np.int64))
+    steps: Ints = field(default_factory=lambda: np.zeros(_STEP_BINS, np.int64))
+
+    @classmethod
+    def of(cls, flags: Ints, steps_m: Floats) -> "Tally":
+        """The counts of one chunk."""
+        bins = np.minimum(np.abs(steps_m[np.isfinite(steps_m)]) / _STEP_BIN_M, _STEP_BINS - 1)
+        return cls(
+            np.bincount(flags, None, len(Flag)), np.bincount(bins.astype(int), None, _STEP_BINS)
+        )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.flags + other.flags, self.steps + other.steps)
+
+    @property
+    def retracked(self) -> int:
+        """How many echoes have a gate."""
+        return int(self.flags[[Flag.OK, Flag.NOT_OPEN_SEA, Flag.NO_ORBIT_OR_CORRECTION]].sum())
+
+    @property
+    def noise_m(self) -> float:
+        """Robust standard deviation of one height, from the steps between neighbours."""
+        if not self.steps.any():
+            return math.nan
+        median = np.searchsorted(self.steps.cumsum(), self.steps.sum() / 2) + 0.5
+        return float(median * _STEP_BIN_M / _MEDIAN_STEP_SIGMAS)
+
+
+def tables(tallies: dict[str, Tally]) -> dict[str, pd.DataFrame]:
+    """The figures of each mission, and the number of echoes with each flag that occurs."""
+    missions = [
+        {
+            "mission": name,
+            "echoes": int(tally.flags.sum()),
+            "retracked_percent": 100 * tally.retracked / tally.flags.sum(),
+            "noise_cm": 100 * tally.noise_m,
+        }
+        for name, tally in tallies.items()
+    ]
+    counts = sum(tallies.values(), Tally()).flags
+    flags = [
+        {"flag": flag.value, "meaning": flag.name.lower(), "echoes": int(counts[flag])}
+        for flag in Flag
+        if counts[flag]
+    ]
+    return {"Missions": pd.DataFrame(missions), "Flags": pd.DataFrame(flags)}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class RetrackResult(Result):
+    """A result whose product is `heights`: one record for each echo, in order.
+
+    It holds `gate` (counted from zero), `flag`, `track` and `mission`, and `range`, `ssh`, `lon`,
+    `lat` and `time` where the input allows.
+    """
+
+    heights: xr.Dataset
+
+    def save(self, path: PathLike) -> None:
+        """Write the heights as ``.nc``."""
+        write_netcdf(self.heights, check_output(path, (".nc",)))
+
+    def plot(self) -> "Figure":
+        """A map of the heights, if they have positions, and the profile of the longest pass."""
+        from bathycore.plots import label_map, new_figure
+
+        heights = self.heights
+        has_heights = "ssh" in heights and bool(heights["ssh"].notnull().any())
+        name, label = ("ssh", "Sea surface height (m)") if has_heights else ("gate", "Gate")
+        placed = "lon" in heights and "lat" in heights
+        figure, axes = new_figure(1 + placed, simulated=is_simulated(heights))
+        track = heights["track"].values
+        longest = np.bincount(track).argmax()
+        axes[-1].plot(heights[name].values[track == longest], ".", markersize=2)
+        axes[-1].set(xlabel="Echo", ylabel=label, title=f"Pass {longest}")
+        if placed:
+            some = heights.isel(record=slice(None, None, 1 + len(track) // _MOST_PLOTTED))
+            middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(some["lon"].values)))))
+            lon, values = wrap_longitude(some["lon"].values, middle), some[name].values
+            low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
+            dots = axes[0].scatter(lon, some["lat"], 1.5, values, vmin=low, vmax=high, linewidths=0)
+            label_map(axes[0], True, float(some["lat"].mean()))
+            figure.colorbar(dots, label=label)
+        return figure

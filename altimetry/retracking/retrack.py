@@ -1,0 +1,228 @@
+"""From echo files to sea surface heights, a chunk at a time."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from altimetry.products.echoes import EchoSource, open_echoes
+from altimetry.products.frames import FRAME
+from altimetry.products.missions import MISSIONS, Window
+from altimetry.products.plain import ATTRIBUTES, frame_shift_m, source_name
+from altimetry.retracking import stores
+from altimetry.retracking.flags import Flag
+from altimetry.retracking.methods import choose_threshold, neighbour_reach, retrack_records
+from altimetry.retracking.result import RetrackResult, Tally, tables
+from bathycore.arrays import PathLike
+from bathycore.errors import InputError
+from bathycore.grids import flag_attributes
+from bathycore.parallel import parallel_map
+from bathycore.provenance import is_simulated, with_provenance
+from bathycore.read.files import open_netcdf, reading
+from bathycore.write.atomic import check_output
+
+log = logging.getLogger(__name__)
+
+# Samples of power in one chunk: 16 MB, or 40,000 Jason echoes.
+CHUNK_SAMPLES = 1 << 22
+_COPIED = ("lon", "lat", "time")
+
+
+@dataclass(frozen=True)
+class _Input:
+    """What is known of one source before any of it is retracked."""
+
+    source: EchoSource
+    mission: str
+    window: Window
+    count: int
+    variables: frozenset[str]
+    simulated: bool
+
+    @property
+    def gives_heights(self) -> bool:
+        return {"altitude", "tracker_range"} <= self.variables
+
+    @property
+    def starts(self) -> range:
+        return range(0, self.count, max(1, CHUNK_SAMPLES // self.window.gates))
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    """Each chunk with its neighbours on both sides, and the slice that is the chunk itself.
+
+    Only the calling thread reads, since the netCDF library is not safe in several.
+    """
+
+    inputs: list[_Input]
+
+    def __len__(self) -> int:
+        return sum(len(item.starts) for item in self.inputs)
+
+    def __iter__(self) -> Iterator[tuple[xr.Dataset, slice]]:
+        for item in self.inputs:
+            # The spare records let the turn or pause that starts a pass be seen.
+            halo = neighbour_reach(MISSIONS[item.mission]) + 10
+            with open_echoes(item.source, item.mission) as echoes:
+                for start in item.starts:
+                    first, stop = max(start - halo, 0), min(start + item.starts.step, item.count)
+                    with reading(source_name(item.source), "echoes"):
+                        chunk = echoes.isel(record=slice(first, stop + halo)).load()
+                    yield chunk, slice(start - first, stop - first)
+
+
+def retrack(
+    files: EchoSource | Sequence[EchoSource],
+    *,
+    method: str = "subwaveform",
+    threshold: float | None = None,
+    mission: str | None = None,
+    output: PathLike | None = None,
+) -> RetrackResult:
+    """Find the sea surface in each altimeter echo.
+
+    Parameters
+    ----------
+    files
+        Agency products with waveforms, plain echo files or datasets, of one mission or several.
+    method
+        ``"subwaveform"``, ``"threshold"``, ``"improved"``, ``"ocog"`` or ``"brown"``.
+    threshold
+        Share of the amplitude at which the first three time the edge. The default is 0.2 for the
+        sub-waveform and 0.5 for the others.
+    mission
+        The mission of plain echoes that do not name theirs.
+    output
+        A ``.nc`` file to write as the work goes on, so that memory does not grow with the input.
+        The result then reads its heights from there.
+
+    Returns
+    -------
+    RetrackResult
+        Its `heights` have one record for each echo, in order, with `ssh` in metres above WGS84. An
+        echo that fails has NaN and a `flag` that says why.
+    """
+    threshold = choose_threshold(method, threshold)
+    sources = [files] if isinstance(files, str | os.PathLike | xr.Dataset) else list(files)
+    if not sources:
+        raise InputError("no echoes were given; name at least one file")
+    if output is not None:
+        check_output(output, (".nc",), sources)
+    inputs = [_inspect(source, method, mission) for source in sources]
+    missions = list(dict.fromkeys(item.mission for item in inputs))
+    variables, count = _variables(inputs, missions), sum(item.count for item in inputs)
+    settings = {"method": method, "threshold": threshold}
+    attrs = {"mission": ", ".join(missions), **FRAME}
+    attrs |= with_provenance(xr.Dataset(), "retrack", settings, sources).attrs
+    if any(item.simulated for item in inputs):
+        attrs["simulated"] = "yes"
+    task = partial(_retrack_chunk, method=method, threshold=threshold)
+    chunks = parallel_map(task, _Chunks(inputs), "Retracking")
+    if output is None:
+        store = stores.memory_store(variables, count)
+        tallies, passes = _fill(store, chunks, missions)
+        heights = stores.memory_dataset(store, variables, attrs)
+    else:
+        with stores.file_store(output, variables, count, attrs) as store:
+            tallies, passes = _fill(store, chunks, missions)
+        # Closed, so that it holds no lock; xarray opens it again when values are asked for.
+        with open_netcdf(output) as heights:
+            pass
+    total = sum(tallies.values(), Tally())
+    summary = {key: value for key, value in settings.items() if value is not None} | {
+        "echoes": count,
+        "passes": passes,
+        "retracked_percent": 100 * total.retracked / count,
+    }
+    notes = _notes(inputs, total, method)
+    return RetrackResult(heights=heights, summary=summary, tables=tables(tallies), notes=notes)
+
+
+def _inspect(source: EchoSource, method: str, mission: str | None) -> _Input:
+    name = source_name(source)
+    with open_echoes(source, mission) as echoes:
+        mission, count = echoes.attrs["mission"], echoes.sizes["record"]
+        window = MISSIONS[mission].window(echoes.sizes["gate"])
+        if method == "brown" and window.delay_doppler:
+            raise InputError(
+                f"{name}: these are SAR-mode echoes, which Brown's model does not describe; "
+                "use --method subwaveform"
+            )
+        frame_shift_m(echoes.isel(record=slice(1)), name)  # refuses an unknown frame now
+        log.info("%s: %s, %d %s echoes", name, echoes.attrs.get("layout", "plain"), count, mission)
+        variables = frozenset(map(str, echoes.variables))
+        return _Input(source, mission, window, count, variables, is_simulated(echoes))
+
+
+def _variables(inputs: list[_Input], missions: list[str]) -> dict[str, dict[str, Any]]:
+    """The attributes of each variable that any of the inputs can give."""
+    known = frozenset().union(*(item.variables for item in inputs))
+    names = ["gate", "track", *(name for name in _COPIED if name in known)]
+    names += ["range"] if "tracker_range" in known else []
+    names += ["ssh"] if any(item.gives_heights for item in inputs) else []
+    return {name: ATTRIBUTES.get(name, {}) for name in names} | {
+        "flag": flag_attributes({flag.value: flag.name.lower() for flag in Flag}),
+        "mission": flag_attributes(dict(enumerate(missions))),
+    }
+
+
+def _retrack_chunk(
+    chunk: tuple[xr.Dataset, slice], method: str, threshold: float | None
+) -> tuple[str, dict[str, Any], Tally]:
+    echoes, own = chunk
+    mission = echoes.attrs["mission"]
+    records = retrack_records(echoes, method, threshold)
+    records |= {name: echoes[name].values for name in _COPIED if name in echoes}
+    gate_m = MISSIONS[mission].window(echoes.sizes["gate"]).gate_m
+    steps = np.diff(records.get("ssh", gate_m * records["gate"]), prepend=np.nan)
+    steps[records["pass_start"]] = np.nan
+    records = {name: values[own] for name, values in records.items()}
+    return mission, records, Tally.of(records["flag"], steps[own])
+
+
+def _fill(
+    store: dict[str, Any], chunks: Iterator[tuple[str, dict[str, Any], Tally]], missions: list[str]
+) -> tuple[dict[str, Tally], int]:
+    """Put the chunks in the store. Returns each mission's tally and the number of passes."""
+    tallies = {mission: Tally() for mission in missions}
+    start = passes = 0
+    for mission, records, tally in chunks:
+        count = len(records["gate"])
+        records["track"] = passes + np.cumsum(records["pass_start"]) - 1
+        records["mission"] = np.full(count, missions.index(mission), np.uint8)
+        for name, stored in store.items():
+            stored[start : start + count] = stores.stored_values(name, records.get(name), count)
+        start, passes = start + count, int(records["track"][-1]) + 1
+        tallies[mission] += tally
+    return tallies, passes
+
+
+def _notes(inputs: list[_Input], total: Tally, method: str) -> list[str]:
+    notes = []
+    if any(item.simulated for item in inputs):
+        notes.append("The echoes are simulated.")
+    if bare := [source_name(item.source) for item in inputs if not item.gives_heights]:
+        notes.append(
+            f"{', '.join(bare)}: without altitude and tracker_range there are gates but no "
+            "heights, and the noise includes the tracker's own motion."
+        )
+    uncorrected = (item.gives_heights and "correction" not in item.variables for item in inputs)
+    if any(plain and not item.simulated for plain, item in zip(uncorrected, inputs, strict=True)):
+        notes.append(
+            "The plain echoes have no `correction`, so tides and path delays are taken to be "
+            "in their tracker range already."
+        )
+    if not total.flags[Flag.OK]:
+        notes.append("No echo gave a height of the open sea; the flags say why.")
+    elif method != "brown" and any(item.gives_heights for item in inputs):
+        notes.append(
+            "These heights have an offset of decimetres that changes slowly with the wave height. "
+            "Slopes along a pass do not feel it; for sea level itself use --method brown."
+        )
+    return notes
