@@ -13,7 +13,7 @@ from bathycore.arrays import PathLike
 from bathycore.errors import InputError
 
 NETCDF_ENDINGS = (".nc", ".nc4", ".cdf", ".grd", ".netcdf")
-RASTER_ENDINGS = (".tif", ".tiff", ".bag", ".img", ".jp2", ".vrt", ".asc")
+RASTER_ENDINGS = (".tif", ".tiff", ".bag", ".img", ".jp2", ".vrt", ".asc", ".gtx")
 VECTOR_ENDINGS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml", ".zip")
 
 

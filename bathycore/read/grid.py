@@ -96,6 +96,8 @@ def read_grid(
     stated_datum = None if str(stated_datum).lower().startswith("unk") else stated_datum
     grid = make_grid(x, y, system, common_datum(stated_datum, vertical_datum), **layers)
     _restore_attributes(grid, raw, name)
+    if how == "as stored" and (units := unit or attrs.get("units")):
+        grid[name].attrs["units"] = units
     grid.encoding["source"] = label
     if not isinstance(source, xr.Dataset | xr.DataArray):
         shape = f"{len(x)} x {len(y)} nodes ({crs_label(system)})"

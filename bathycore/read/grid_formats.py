@@ -14,6 +14,7 @@ from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
 from bathycore.geometry import LOCAL, WGS84, parse_crs
 from bathycore.read import vocabulary
+from bathycore.read.bag import bag_attributes
 from bathycore.read.columns import find_positions
 from bathycore.read.files import reading
 from bathycore.read.table import Table
@@ -112,6 +113,8 @@ def from_raster(path: Path) -> RawGrid:
         x = place.c + place.a * (np.arange(raster.width) + 0.5)
         y = place.f + place.e * (np.arange(raster.height) + 0.5)
         tags = raster.tags()
+        if raster.driver == "BAG":
+            tags |= bag_attributes(raster.tags(ns="xml:BAG").get("xml:BAG", ""))
         crs = parse_crs(raster.crs.to_wkt()) if raster.crs else None
         crs_or_local = crs or (LOCAL if "format_version" in tags else None)
         return RawGrid(x, y, layers, crs_or_local, raster.driver, tags)

@@ -22,6 +22,7 @@ class Layout:
     names: list[str] | None
     first_row: int
     width: int
+    widest_row: int
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -97,7 +98,13 @@ def find_layout(rows: list[list[str]], commented: list[bool]) -> Layout | None:
         # A comment among the first rows of data: start again without the comments.
         plain = [[] if off else row for row, off in zip(rows, commented, strict=True)]
         return find_layout(plain, [False] * len(rows))
-    return Layout(names, first, max(width, len(names or ())))
+    if names and len(names) < width and not any(map(_is_position, names)):
+        names = None  # a title, not a header
+    return Layout(names, first, len(names) if names else width, width)
+
+
+def _is_position(cell: str) -> bool:
+    return vocabulary.bare_name(cell) in _POSITIONS
 
 
 def _header(
@@ -112,7 +119,7 @@ def _header(
             units = row
             continue
         # A comment is a header only if it names a column that we know.
-        known = any(vocabulary.bare_name(cell) in _POSITIONS for cell in row)
+        known = any(map(_is_position, row))
         if commented[index] and (not known or any(cell.endswith(":") for cell in row)):
             continue
         if len(row) < least_width or any(map(is_value, row)):

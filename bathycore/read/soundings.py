@@ -72,11 +72,11 @@ def read_soundings(
     if path and ending in (".las", ".laz"):
         from bathycore.read.las import read_las
 
-        return read_las(path, crs=crs, vertical_datum=vertical_datum)
+        return read_las(path, crs=crs, vertical_datum=vertical_datum, unit=unit)
     if path and ending == ".h5":
         from bathycore.read.atl24 import read_atl24
 
-        return read_atl24(path)
+        return read_soundings(read_atl24(path), vertical_datum=vertical_datum)
     if isinstance(source, xr.Dataset | xr.DataArray):
         if len(source.dims) != 1:
             return _cells(read_grid(source, crs=crs, vertical_datum=vertical_datum, **vertical))

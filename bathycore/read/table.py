@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -196,6 +196,8 @@ def _read_text_table(path: Path, content: bytes, how: str, separator: str | None
     layout = find_layout(rows, commented)
     if layout is None:
         raise InputError(f"{path}: has no rows of numbers; check that it is the right file")
+    if separator == " " and layout.names and layout.width > layout.widest_row:
+        layout = _with_spaced_names(layout, lines)
     sample = [row for row, off in zip(rows, commented, strict=True) if not off]
     mark = decimal_mark([tidy(cell) for row in sample[-60:] for cell in row])
     _refuse_cut_last_line(path, content, separator)
@@ -205,6 +207,14 @@ def _read_text_table(path: Path, content: bytes, how: str, separator: str | None
     facts = {key.lower(): value for found in top for key, value in found}
     how += ", decimal comma" if mark == "," else ""
     return Table(frame, str(path), layout.names is not None, how, mark, facts)
+
+
+def _with_spaced_names(layout: Layout, lines: list[str]) -> Layout:
+    """Names that hold spaces would slide onto the wrong columns; wider gaps may part them."""
+    header = next(line for line in reversed(lines[: layout.first_row]) if line.strip())
+    names = re.split(r"\s{2,}|\t", header.lstrip("#% ").strip())
+    names = names if len(names) == layout.widest_row else [""] * layout.widest_row
+    return replace(layout, names=names, width=layout.widest_row)
 
 
 def _parse_body(
@@ -222,7 +232,8 @@ def _parse_body(
             stream,
             sep=r"\s+" if separator == " " else separator,
             names=range(
-                max(layout.width, len(split(lines[layout.first_row], separator))) + _SPARE_COLUMNS
+                max(layout.width, layout.widest_row, len(split(lines[layout.first_row], separator)))
+                + _SPARE_COLUMNS
             ),
             index_col=False,
             dtype=object if as_text else None,
@@ -233,7 +244,7 @@ def _parse_body(
     filled = frame.notna()
     if layout.names and (extra := filled.iloc[:, layout.width :].any(axis=1)).any():
         raise InputError(
-            f"{path}, line {extra.idxmax()}: has more cells than the rows above; mend the line, "
+            f"{path}, line {extra.idxmax()}: has more cells than the header; mend the line, "
             "and quote any cell that holds the separator"
         )
     last_used = np.flatnonzero(filled.any()).max(initial=0)

@@ -34,4 +34,4 @@ def fetch_sets(names: Annotated[list[str], typer.Argument(help="Data sets, or SE
                 for entry in manifest.files
             }
             for credit, licence in terms:
-                print(f"  Credit: {credit}. Licence: {licence}.")
+                print(f"  Credit: {credit}\n  Licence: {licence}")
