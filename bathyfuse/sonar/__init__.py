@@ -1,0 +1,1 @@
+"""Single-beam sonar: from raw logs to cleaned soundings with uncertainty."""
