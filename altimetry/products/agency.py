@@ -99,7 +99,8 @@ class Product:
         else:
             ssh = self._values(rate.altitude) + shift - self._values(rate.range)
             ssh -= self._correction(rate)
-        records["ssh"] = np.where(self._rejected(rate, rate.rules + layout.surface), np.nan, ssh)
+        rules = (*rate.rules, *layout.slow.rules, *layout.surface)
+        records["ssh"] = np.where(self._rejected(rate, rules), np.nan, ssh)
         return self._dataset(records, rate)
 
     def echoes(self) -> xr.Dataset:
@@ -201,8 +202,12 @@ class Product:
             if self._has(rule.name):
                 flag = self._resampled(self._values(rule.name), rate, nearest=True)
                 code = np.nan_to_num(flag).astype(np.int64)
-                bad = code & rule.bits != 0 if rule.bits else ~np.isin(code, rule.keep)
-                rejected |= bad & np.isfinite(flag)
+                if rule.most:
+                    rejected |= flag > rule.most
+                elif rule.bits:
+                    rejected |= code & rule.bits != 0
+                else:
+                    rejected |= np.isfinite(flag) & ~np.isin(code, rule.keep)
         return rejected
 
     def _correction(self, rate: Rate) -> Floats:

@@ -8,11 +8,15 @@ from dataclasses import dataclass
 
 WGS84_AXIS_M = 6_378_137.0
 TOPEX_AXIS_M = 6_378_136.3
+# Twice the scatter of a second's ranges over a rough sea. More means land, ice or rain.
+_MOST_SCATTER_M = 0.25
+# Of the six classes of rain: none, probably none, and not tested.
+_DRY = (0, 3, 5)
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A flag that rejects a record, unless it has one of the values `keep` or none of `bits`.
+    """A variable that rejects a record: a flag not in `keep`, any of `bits`, or more than `most`.
 
     A rule whose variable is not in the file rejects nothing, since subsets often drop flags.
     """
@@ -20,11 +24,12 @@ class Rule:
     name: str
     keep: tuple[int, ...] = (0,)
     bits: int = 0
+    most: float = 0.0
 
 
 @dataclass(frozen=True)
 class Rate:
-    """The variables of one sampling rate, with the rules that reject its ranges."""
+    """The variables of one sampling rate. The rules of 1 Hz reject the ranges of both rates."""
 
     time: str
     lon: str
@@ -107,8 +112,11 @@ _CRYOSAT = Layout(
         "pwr_waveform_20_ku",
         "window_del_20_ku",
         tracker_is_delay=True,
-        # A degraded or blank block, or a wrong window delay.
-        rules=(Rule("flag_mcd_20_ku", bits=1 << 31 | 1 << 30 | 1 << 21),),
+        # A degraded or blank block, a wrong window delay, or another bandwidth than 320 MHz.
+        rules=(
+            Rule("flag_mcd_20_ku", bits=1 << 31 | 1 << 30 | 1 << 21),
+            Rule("flag_instr_conf_rx_bwdt_20_ku", keep=(1,)),
+        ),
     ),
     # The ocean tide is pure, and the "total" fluctuations hold the inverse barometer.
     corrections=(
@@ -124,7 +132,11 @@ _JASON_D = Layout(
     marker="iono_corr_alt_ku",
     ellipsoid_axis_m=TOPEX_AXIS_M,
     slow=_rate(
-        "", "range_ku", Rule("qual_alt_1hz_range_ku"), Rule("alt_echo_type"), mss="mean_sea_surface"
+        "",
+        "range_ku",
+        *(Rule("qual_alt_1hz_range_ku"), Rule("alt_echo_type"), Rule("rain_flag")),
+        Rule("range_rms_ku", most=_MOST_SCATTER_M),
+        mss="mean_sea_surface",
     ),
     fast=_rate("_20hz", "range_20hz_ku", Rule("range_used_20hz_ku")),
     echoes=Echoes("waveforms_20hz_ku", "tracker_20hz_ku", range_terms=("doppler_corr_ku",)),
@@ -144,7 +156,11 @@ _SARAL = Layout(
     mission="saral",
     ellipsoid_axis_m=TOPEX_AXIS_M,
     slow=_rate(
-        "", "range", Rule("qual_alt_1hz_range"), mss="mean_sea_surface_sol1|mean_sea_surface"
+        "",
+        "range",
+        Rule("qual_alt_1hz_range"),
+        Rule("range_rms", most=_MOST_SCATTER_M),
+        mss="mean_sea_surface_sol1|mean_sea_surface",
     ),
     fast=_rate("_40hz", "range_40hz", Rule("range_used_40hz")),
     echoes=Echoes("waveforms_40hz", "tracker_40hz", range_terms=("doppler_corr",)),
@@ -163,8 +179,14 @@ _ERS_OCEAN_MODE = Rule("alt_state_flag", keep=(2,))
 _ERS = Layout(
     "ERS REAPER",
     marker="ocean_range",
-    slow=_rate("", "ocean_range", _ERS_OCEAN_MODE, mss="mean_sea_surface_1"),
-    fast=_rate("_20hz", "ocean_range_20hz", _ERS_OCEAN_MODE, Rule("ocean_qual_flag_20hz")),
+    slow=_rate(
+        "",
+        "ocean_range",
+        _ERS_OCEAN_MODE,
+        Rule("ocean_range_rms", most=2 * _MOST_SCATTER_M),
+        mss="mean_sea_surface_1",
+    ),
+    fast=_rate("_20hz", "ocean_range_20hz", Rule("ocean_qual_flag_20hz")),
     echoes=Echoes(
         "ku_wf", "tracker_range_20hz", rules=(_ERS_OCEAN_MODE, Rule("qual_wf_not_tracking_20hz"))
     ),
@@ -181,7 +203,12 @@ _ERS = Layout(
 )
 
 _ESA_SLOW = _rate(
-    "_01", "range_ocean_01_ku", Rule("range_ocean_qual_01_ku"), mss="mean_sea_surf_sol1_01"
+    "_01",
+    "range_ocean_01_ku",
+    Rule("range_ocean_qual_01_ku"),
+    Rule("rain_flag_01_ku", keep=_DRY),
+    Rule("range_ocean_rms_01_ku", most=_MOST_SCATTER_M),
+    mss="mean_sea_surf_sol1_01",
 )
 _ESA_COMMON = ("sea_state_bias_01_ku", "ocean_tide_sol2_01", "solid_earth_tide_01", "pole_tide_01")
 # Class 5 means that the test for ice was not made.
@@ -233,7 +260,7 @@ _SENTINEL_3 = Layout(
 )
 
 
-def _grouped_rate(group: str) -> Rate:
+def _grouped_rate(group: str, *rules: Rule) -> Rate:
     """A rate of GDR-F, whose names stand in the group itself or in its Ku subgroup."""
     time, lon, lat, altitude = (
         f"{group}/ku/{name}|{group}/{name}"
@@ -241,13 +268,18 @@ def _grouped_rate(group: str) -> Rate:
     )
     quality = Rule(f"{group}/ku/range_ocean_compression_qual|{group}/ku/range_ocean_qual")
     surface = f"{group}/mean_sea_surface_sol1|{group}/mean_sea_surface_cnescls"
-    return Rate(time, lon, lat, altitude, f"{group}/ku/range_ocean", surface, (quality,))
+    return Rate(time, lon, lat, altitude, f"{group}/ku/range_ocean", surface, (quality, *rules))
 
 
 _GDR_F = Layout(
     "Jason GDR-F or Sentinel-6 L2",
     marker="data_01/ku/range_ocean",
-    slow=_grouped_rate("data_01"),
+    slow=_grouped_rate(
+        "data_01",
+        Rule("data_01/rain_flag", keep=_DRY),
+        Rule("data_01/rad_rain_flag"),
+        Rule("data_01/ku/range_ocean_rms", most=_MOST_SCATTER_M),
+    ),
     fast=_grouped_rate("data_20"),
     echoes=Echoes(
         "data_20/ku/power_waveform",
@@ -266,7 +298,7 @@ _GDR_F = Layout(
         Rule("data_20/surface_classification_flag|data_01/surface_classification_flag"),
         Rule("data_01/rad_sea_ice_flag"),
     ),
-    radiometer=Rule("data_01/rad_wet_tropo_cor_qual"),
+    radiometer=Rule("data_01/rad_wet_tropo_cor_qual|data_01/rad_surface_type_flag"),
 )
 
 _RADS = Layout(

@@ -19,31 +19,32 @@ from bathycore.write.netcdf import write_netcdf
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Steps between neighbouring heights are counted in bins, so their median needs no memory.
-_STEP_BIN_M = 0.0005
-_STEP_BINS = 20_000
-# The median size of a difference of two values, in standard deviations of one.
-_MEDIAN_STEP_SIGMAS = 0.6745 * math.sqrt(2)
+# Second differences of the heights, which the geoid's slope does not enter, measure the noise.
+# They are counted in bins, so that their median needs no memory.
+_BEND_BIN_M = 0.001
+_BEND_BINS = 20_000
+# The median size of a second difference, in standard deviations of one height.
+_MEDIAN_BEND_SIGMAS = 0.6745 * math.sqrt(6)
 _MOST_PLOTTED = 200_000
 
 
 @dataclass
 class Tally:
-    """Counts of one mission's flags, and of the steps from each height to the next."""
+    """Counts of one mission's flags, and of the second differences of its heights."""
 
     flags: Ints = field(default_factory=lambda: np.zeros(len(Flag), np.int64))
-    steps: Ints = field(default_factory=lambda: np.zeros(_STEP_BINS, np.int64))
+    bends: Ints = field(default_factory=lambda: np.zeros(_BEND_BINS, np.int64))
 
     @classmethod
-    def of(cls, flags: Ints, steps_m: Floats) -> "Tally":
+    def of(cls, flags: Ints, bends_m: Floats) -> "Tally":
         """The counts of one chunk."""
-        bins = np.minimum(np.abs(steps_m[np.isfinite(steps_m)]) / _STEP_BIN_M, _STEP_BINS - 1)
+        bins = np.minimum(np.abs(bends_m[np.isfinite(bends_m)]) / _BEND_BIN_M, _BEND_BINS - 1)
         return cls(
-            np.bincount(flags, None, len(Flag)), np.bincount(bins.astype(int), None, _STEP_BINS)
+            np.bincount(flags, None, len(Flag)), np.bincount(bins.astype(int), None, _BEND_BINS)
         )
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.flags + other.flags, self.steps + other.steps)
+        return Tally(self.flags + other.flags, self.bends + other.bends)
 
     @property
     def retracked(self) -> int:
@@ -52,11 +53,11 @@ class Tally:
 
     @property
     def noise_m(self) -> float:
-        """Robust standard deviation of one height, from the steps between neighbours."""
-        if not self.steps.any():
+        """Robust standard deviation of one height, from how it departs from its neighbours."""
+        if not self.bends.any():
             return math.nan
-        median = np.searchsorted(self.steps.cumsum(), self.steps.sum() / 2) + 0.5
-        return float(median * _STEP_BIN_M / _MEDIAN_STEP_SIGMAS)
+        median = np.searchsorted(self.bends.cumsum(), self.bends.sum() / 2) + 0.5
+        return float(median * _BEND_BIN_M / _MEDIAN_BEND_SIGMAS)
 
 
 def tables(tallies: dict[str, Tally]) -> dict[str, pd.DataFrame]:

@@ -181,9 +181,9 @@ def _retrack_chunk(
     records |= {name: echoes[name].values for name in _COPIED if name in echoes}
     gate_m = MISSIONS[mission].window(echoes.sizes["gate"]).gate_m
     steps = np.diff(records.get("ssh", gate_m * records["gate"]), prepend=np.nan)
-    steps[records["pass_start"]] = np.nan
+    bends = np.diff(np.where(records["pass_start"], np.nan, steps), prepend=np.nan)
     records = {name: values[own] for name, values in records.items()}
-    return mission, records, Tally.of(records["flag"], steps[own])
+    return mission, records, Tally.of(records["flag"], bends[own])
 
 
 def _fill(

@@ -1,0 +1,1 @@
+"""Simulated geodetic missions: ground tracks, echoes and heights over a known geoid."""
