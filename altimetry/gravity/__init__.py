@@ -1,0 +1,1 @@
+"""Marine gravity from sea-surface slopes, with its reference field and ship checks."""

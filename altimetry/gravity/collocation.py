@@ -1,0 +1,181 @@
+"""Least-squares collocation of slopes onto a grid, in overlapping tiles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from altimetry.gravity.covariance_fit import LOCAL_SPREAD, Covariances, fit_spectrum, noise_factor
+from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
+from altimetry.gravity.window import Window, short_share
+from altimetry.tracks.passes import unit_vectors
+from altimetry.tracks.slopes import Kind, Slopes
+from bathycore.arrays import Floats
+from bathycore.constants import METRES_PER_DEGREE
+from bathycore.parallel import parallel_map
+
+KM_PER_DEGREE = METRES_PER_DEGREE / 1000
+TILE_KM = 100.0
+# Neighbouring tiles fade into each other across this width, and use slopes this far beyond it.
+BLEND_KM = 16.0
+MARGIN_KM = 22.0
+# Nodes further than this from every slope get no residual.
+REACH_KM = 60.0
+
+
+@dataclass(frozen=True)
+class Collocation:
+    """Residual fields at the nodes of a grid, each of shape (latitudes, longitudes).
+
+    Attributes
+    ----------
+    north, east : ndarray
+        Deflections of the vertical, in radians.
+    short_gravity, short_variance : ndarray
+        The part of the anomaly that a Gaussian filter of width `SPLIT_KM` takes out, in mGal,
+        and the variance of its error.
+    distance_km : ndarray
+        To the nearest slope of the sea surface; infinite beyond `REACH_KM`.
+    rejected_share : float
+        Of the slopes, for disagreeing with other passes.
+    """
+
+    north: Floats
+    east: Floats
+    short_gravity: Floats
+    short_variance: Floats
+    distance_km: Floats
+    rejected_share: float
+
+
+@dataclass(frozen=True)
+class _Tile:
+    """A block of nodes, with its weights in the blend and the slopes round it."""
+
+    rows: slice
+    columns: slice
+    lon: Floats
+    lat: Floats
+    weight: Floats
+    slopes: Slopes
+
+    @property
+    def plane(self) -> Plane:
+        return _plane(self.lon, self.lat)
+
+
+def collocate(
+    slopes: Slopes, lon: Floats, lat: Floats, covariances: Covariances, tile_km: float = TILE_KM
+) -> Collocation:
+    """Predict deflections and short-wave gravity at the nodes of a grid.
+
+    Each tile refits the spectrum and the level of the noise, starting from the region's, because
+    an abyssal plain and a chain of seamounts need very different smoothing.
+
+    Parameters
+    ----------
+    slopes : Slopes
+        Residual to the reference field.
+    lon, lat : ndarray
+        Even, ascending axes in degrees.
+    covariances : Covariances
+    tile_km : float
+
+    References
+    ----------
+    Hwang and Parsons (1995), Geophysical Journal International 122, 551-568.
+    """
+    tree = KDTree(RADIUS_KM * unit_vectors(slopes.lon, slopes.lat), balanced_tree=False)
+    layout = list(_layout(lon, lat, tile_km))
+
+    def tiles() -> Iterator[_Tile]:
+        for rows, row_weight, columns, column_weight in layout:
+            x, y = lon[columns], lat[rows]
+            near = _slopes_near(slopes, tree, x, y).with_noise_scaled(covariances.noise_factors)
+            yield _Tile(rows, columns, x, y, np.outer(row_weight, column_weight), near)
+
+    fields, distance = np.zeros((4, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
+    used = rejected = 0
+    results = parallel_map(partial(_solve_tile, covariances), tiles(), "Collocation")
+    for (rows, _, columns, _), (weighted, nearest, counts) in zip(layout, results, strict=True):
+        fields[:, rows, columns] += weighted
+        distance[rows, columns] = np.minimum(distance[rows, columns], nearest)
+        used, rejected = used + counts[0], rejected + counts[1]
+    north, east, gravity, variance = fields
+    return Collocation(north, east, gravity, variance, distance, rejected / max(used, 1))
+
+
+def _plane(lon: Floats, lat: Floats) -> Plane:
+    return Plane(float(lon[0] + lon[-1]) / 2, float(lat[0] + lat[-1]) / 2)
+
+
+def _blend(axis_km: Floats, tile_km: float) -> Iterator[tuple[slice, Floats]]:
+    """Overlapping stretches of an axis, with weights that sum to one at every node."""
+    count = max(1, int(np.ceil((axis_km[-1] - axis_km[0]) / tile_km - 0.1)))
+    before = np.ones(len(axis_km))
+    for edge in [*np.linspace(axis_km[0], axis_km[-1], count + 1)[1:-1], np.inf]:
+        ramp = np.clip((axis_km - edge) / BLEND_KM + 0.5, 0, 1)
+        after = ramp * ramp * (3 - 2 * ramp)
+        inside = np.flatnonzero(before > after)
+        if len(inside):
+            nodes = slice(inside[0], inside[-1] + 1)
+            yield nodes, (before - after)[nodes]
+        before = after
+
+
+def _layout(
+    lon: Floats, lat: Floats, tile_km: float
+) -> Iterator[tuple[slice, Floats, slice, Floats]]:
+    for rows, row_weight in _blend(lat * KM_PER_DEGREE, tile_km):
+        widest = np.cos(np.radians(lat[rows])).max()
+        for columns, column_weight in _blend(lon * KM_PER_DEGREE * widest, tile_km):
+            yield rows, row_weight, columns, column_weight
+
+
+def _slopes_near(slopes: Slopes, tree: KDTree, lon: Floats, lat: Floats) -> Slopes:
+    """The slopes within the margin of a block of nodes, or within reach if those are few."""
+    plane = _plane(lon, lat)
+    x, y, _ = plane.project(*np.meshgrid(lon, lat))
+    centre = RADIUS_KM * unit_vectors(np.array(plane.lon), np.array(plane.lat))
+    radius = np.hypot(abs(x).max() + REACH_KM, abs(y).max() + REACH_KM)
+    near = np.array(tree.query_ball_point(centre, radius, return_sorted=True), int)
+    at_x, at_y, _ = plane.project(slopes.lon[near], slopes.lat[near])
+    outside = np.maximum.reduce([x.min() - at_x, at_x - x.max(), y.min() - at_y, at_y - y.max()])
+    # A tile beside the data, or between sparse passes, still needs a band of them to go on.
+    nearest = max(outside.min(initial=REACH_KM), 0)
+    return slopes.take(near[outside <= min(nearest + MARGIN_KM, REACH_KM)])
+
+
+def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, tuple[int, int]]:
+    """Weighted fields, distances to the data, and the counts of slopes used and rejected."""
+    regional, slopes = covariances.spectrum, tile.slopes
+    lon, lat = (axis.ravel() for axis in np.meshgrid(tile.lon, tile.lat))
+    node_x, node_y, _ = tile.plane.project(lon, lat)
+    x, y, _ = tile.plane.project(slopes.lon, slopes.lat)
+    sea = slopes.kind != Kind.GRAVITY
+    nodes = np.column_stack([node_x, node_y])
+    distance = KDTree(np.column_stack([x, y])[sea]).query(nodes, distance_upper_bound=REACH_KM)[0]
+    fields, rejected = np.zeros((4, len(lon))), 0
+    if sea.any():
+        width, height = np.ptp(np.append(x, node_x)), np.ptp(np.append(y, node_y))
+        waves = Waves(tile.plane, width, height, covariances.shortest_km)
+        # A ship feels the waves that are too short to be solved for; to them it is noise.
+        unsolved = np.sqrt(regional.variance(above=waves.highest)) * ~sea
+        slopes = replace(
+            slopes,
+            start_noise=np.hypot(slopes.start_noise, unsolved),
+            end_noise=np.hypot(slopes.end_noise, unsolved),
+        )
+        window = Window(waves, slopes, covariances.drift)
+        spectrum, (solution,) = fit_spectrum([window], regional, regional, LOCAL_SPREAD, 4)
+        factor = noise_factor(window, solution)
+        rejected = window.reject(solution, factor)
+        if rejected or abs(factor - 1) > 0.05:
+            solution = window.solve(spectrum, factor)
+        fields = window.predict(solution, spectrum, lon, lat)
+    else:
+        fields[3] = regional.variance(gain=short_share)
+    shape = tile.weight.shape
+    return fields.reshape(4, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)

@@ -1,0 +1,181 @@
+"""Fitting the signal and noise covariances to the slopes, by maximum likelihood."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from altimetry.gravity.spectrum import HIGHEST, LOWEST, Spectrum
+from altimetry.gravity.waves import Plane, Waves
+from altimetry.gravity.window import Solution, Window
+from altimetry.tracks.passes import unit_vectors
+from altimetry.tracks.slopes import Kind, Slopes
+from bathycore.arrays import Floats
+from bathycore.constants import EARTH_RADIUS_M
+from bathycore.parallel import parallel_map
+
+# How far the parameters of a region, and of one window within its region, are expected to stray.
+REGIONAL_SPREAD = np.array([5.0, 4.0, 1.5, 0.7])
+LOCAL_SPREAD = np.array([2.0, 1.5, 0.7, 0.3])
+# A fit stops when another step would raise the log likelihood by less than this.
+WORTHWHILE_GAIN = 3.0
+PILOT_WINDOWS, PILOT_KM = 6, 90.0
+# Random walks to try, in metres per root kilometre. Eddies give about 0.01.
+DRIFTS = (0.0, 0.002, 0.004, 0.008, 0.016, 0.032)
+# Shortest wavelengths to choose from, and the signal-to-noise ratio of a wave worth keeping.
+SHORTEST_KM = (10.0, 9.0, 8.0, 7.0, 6.0)
+FAINT = 0.03
+FEWEST_SLOPES = 100
+# Exact data would otherwise drive the noise towards the error of the waves themselves.
+NOISE_FACTORS = (0.2, 20.0)
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """The stochastic model of a region.
+
+    Attributes
+    ----------
+    spectrum : Spectrum
+        The signal. Each window starts from it and fits its own.
+    noise_factors : ndarray
+        For each source, the fitted noise over the noise that its slopes state.
+    drift : float
+        Random walk of a pass's error, in metres per root kilometre: currents, tides and
+        path delays that the corrections miss.
+    shortest_km : float
+        The shortest wavelength worth solving for.
+    """
+
+    spectrum: Spectrum
+    noise_factors: Floats
+    drift: float
+    shortest_km: float
+
+
+def fit_spectrum(
+    windows: list[Window], start: Spectrum, prior: Spectrum, spread: Floats, steps: int
+) -> tuple[Spectrum, list[Solution]]:
+    """The most probable spectrum common to some windows, and their solutions under it."""
+    spectrum = start
+    solutions = [window.solve(spectrum) for window in windows]
+    for _ in range(steps):
+        found = sum(float(solution.scaled @ solution.scaled) for solution in solutions)
+        expected = sum(solution.resolved for solution in solutions)
+        # Scoring is slow to change the power manyfold, which this ratio does in one step.
+        shortfall = np.log((found + 5) / (expected + 5))
+        power = float(np.clip(spectrum.log_power + shortfall, LOWEST[0], HIGHEST[0]))
+        if abs(power - spectrum.log_power) > 1:
+            spectrum = replace(spectrum, log_power=power)
+        else:
+            scores, curvatures = zip(*map(Window.scoring, windows, solutions), strict=True)
+            information = np.sum(curvatures, axis=0)
+            better = spectrum.improved(np.sum(scores, axis=0), information, prior, spread)
+            change = better.parameters - spectrum.parameters
+            if change @ information @ change / 2 < WORTHWHILE_GAIN:
+                break
+            spectrum = better
+        solutions = [window.solve(spectrum) for window in windows]
+    return spectrum, solutions
+
+
+def fit_covariances(slopes: Slopes) -> Covariances:
+    """Fit the spectrum, each source's noise and the drift in small windows spread over the data.
+
+    Along one pass, drift cannot be told from signal; it shows where passes cross and disagree.
+    Ship gravity takes no part, and keeps the noise that it states.
+    """
+    pilots = _pilot_slopes(slopes.take(np.flatnonzero(slopes.kind != Kind.GRAVITY)))
+    model = Covariances(Spectrum(), np.ones(slopes.source.max() + 1), 0.0, 8.0)
+    model, windows = _refit(pilots, model)
+    if (slopes.kind == Kind.SEA_SURFACE).any():
+        model = _with_best_drift(pilots, model)
+    model, windows = _refit(pilots, model)
+    shortest = min(_shortest_km(window, model.spectrum) for window in windows)
+    return replace(model, shortest_km=shortest)
+
+
+def _pilot_slopes(slopes: Slopes) -> list[tuple[Plane, Slopes]]:
+    """The slopes round the middles of well-filled cells, from one end of the data to the other."""
+    vectors = unit_vectors(slopes.lon, slopes.lat)
+    cells = np.floor(vectors * EARTH_RADIUS_M / 1000 / PILOT_KM).astype(int)
+    cell = cells[:, 2] * 1_000_000 + cells[:, 1] * 1000 + cells[:, 0]
+    # Drawing by rank among the slopes favours the cells that hold many.
+    ranks = (np.arange(PILOT_WINDOWS) + 0.5) / PILOT_WINDOWS
+    pilots, unused = [], np.ones(len(slopes), bool)
+    for chosen in np.unique(np.quantile(cell, ranks, method="nearest")):
+        members = np.flatnonzero((cell == chosen) & unused)
+        if not len(members):
+            continue
+        centre = members[np.argmax(vectors[members] @ vectors[members].mean(axis=0))]
+        plane = Plane(float(slopes.lon[centre]), float(slopes.lat[centre]))
+        near = np.flatnonzero(vectors @ vectors[centre] > np.cos(1000 * PILOT_KM / EARTH_RADIUS_M))
+        x, y, _ = plane.project(slopes.lon[near], slopes.lat[near])
+        inside = near[np.maximum(abs(x), abs(y)) <= PILOT_KM / 2]
+        if unused[inside].mean() > 0.5:
+            pilots.append((plane, slopes.take(inside)))
+            unused[inside] = False
+    return pilots
+
+
+def _pilot_window(model: Covariances, pilot: tuple[Plane, Slopes]) -> Window:
+    waves = Waves(pilot[0], PILOT_KM, PILOT_KM, model.shortest_km)
+    return Window(waves, pilot[1].with_noise_scaled(model.noise_factors), model.drift)
+
+
+def _refit(
+    pilots: list[tuple[Plane, Slopes]], model: Covariances
+) -> tuple[Covariances, list[Window]]:
+    """Update the spectrum, then each source's noise from its residuals."""
+    windows = list(parallel_map(partial(_pilot_window, model), pilots, "Fitting covariances"))
+    spectrum, solutions = fit_spectrum(windows, model.spectrum, Spectrum(), REGIONAL_SPREAD, 10)
+    squares, freedom = np.zeros((2, len(model.noise_factors)))
+    for window, solution in zip(windows, solutions, strict=True):
+        residuals, source = window.residuals(solution), window.slopes.source
+        # Clipped, so that a few bad passes do not set the noise of their mission.
+        limit = max(4 * 1.4826 * np.median(np.abs(residuals)), 4)
+        squares += np.bincount(source, np.minimum(residuals**2, limit**2), len(squares))
+        freedom += np.bincount(source, None, len(squares)) * (1 - solution.resolved / window.count)
+    ratio = np.where(freedom >= FEWEST_SLOPES, squares / np.maximum(freedom, 1), 1)
+    factors = np.clip(model.noise_factors * np.sqrt(ratio), *NOISE_FACTORS)
+    return replace(model, spectrum=spectrum, noise_factors=factors), windows
+
+
+def _log_likelihood(model: Covariances, pilot: tuple[Plane, Slopes]) -> float:
+    """With the level of the noise left free, so that only its shape is judged."""
+    window = _pilot_window(model, pilot)
+    solution = window.solve(model.spectrum)
+    factor = noise_factor(window, solution)
+    return window.solve(model.spectrum, factor).log_likelihood
+
+
+def _with_best_drift(pilots: list[tuple[Plane, Slopes]], model: Covariances) -> Covariances:
+    best = -np.inf
+    for drift in DRIFTS:
+        trial = replace(model, drift=drift)
+        score = sum(parallel_map(partial(_log_likelihood, trial), pilots, "Fitting the drift"))
+        if score < best:
+            break
+        best, model = score, trial
+    return model
+
+
+def noise_factor(window: Window, solution: Solution) -> float:
+    """The noise that a window's residuals show, over the noise stated; near 1 if they are few."""
+    freedom = max(window.count - solution.resolved, 0)
+    ratio = (solution.misfit + FEWEST_SLOPES) / (freedom + FEWEST_SLOPES)
+    return float(np.clip(np.sqrt(ratio), 0.5, NOISE_FACTORS[1]))
+
+
+def _shortest_km(window: Window, regional: Spectrum) -> float:
+    """The longest of the candidate wavelengths at which this window's signal is lost in noise."""
+    spectrum, _ = fit_spectrum([window], regional, regional, LOCAL_SPREAD, 4)
+    waves = window.waves
+    outer = waves.wavenumber > 0.8 * waves.highest
+    # Heights have white noise, so they know every short wave of the geoid about equally well.
+    ratios = window.precision * waves.prior_sigma_m(spectrum) ** 2
+    geoid_power = spectrum.power(waves.wavenumber) / waves.wavenumber**2
+    per_power = np.mean((ratios / geoid_power)[outer])
+    k = 2 * np.pi / np.array(SHORTEST_KM)
+    audible = per_power * spectrum.power(k) / k**2 > FAINT
+    return SHORTEST_KM[min(audible.sum(), len(k) - 1)]

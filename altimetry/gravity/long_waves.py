@@ -1,0 +1,59 @@
+"""The long waves of a gravity grid, and their error where the data round a node run out."""
+
+import numpy as np
+from scipy import fft
+
+from bathycore.arrays import Bools, Floats
+from bathycore.constants import METRES_PER_DEGREE
+
+KM_PER_DEGREE = METRES_PER_DEGREE / 1000
+# The filter is taken to have died out at this many widths.
+TAIL = 4
+
+
+def smooth(values: Floats, lon: Floats, lat: Floats, width_km: float) -> Floats:
+    """Gaussian filter of standard deviation `width_km`, with zeros beyond the grid."""
+    north_km = (lat[1] - lat[0]) * KM_PER_DEGREE
+    east_km = (lon[1] - lon[0]) * KM_PER_DEGREE * np.cos(np.radians(lat))[:, None]
+    along = _filter_rows(values, width_km / east_km)
+    return _filter_rows(along.T, np.array([[width_km / north_km]])).T
+
+
+def _filter_rows(values: Floats, width_nodes: Floats) -> Floats:
+    count = values.shape[1]
+    size = fft.next_fast_len(count + int(min(TAIL * width_nodes.max(), 8 * count)) + 1, real=True)
+    spectrum = fft.rfft(values, size)
+    spectrum *= np.exp(-((2 * np.pi * fft.rfftfreq(size) * width_nodes) ** 2) / 2)
+    return fft.irfft(spectrum, size)[:, :count]
+
+
+def missing_data_variance(
+    gravity: Floats, covered: Bools, lon: Floats, lat: Floats, from_km: float, cap_km: float
+) -> Floats:
+    """Variance (mGal²) of the error that land, gaps and the grid's edge leave in the long waves.
+
+    The residual gravity is split into octaves. An octave's error at a node is its variance over
+    the covered part of the grid, scaled by the share of the node's surroundings, at that scale,
+    that has no data. It is an estimate, checked by simulation, and not a propagation.
+
+    Parameters
+    ----------
+    gravity, covered : ndarray, shape (len(lat), len(lon))
+        Residual anomaly, and where it rests on data.
+    lon, lat : ndarray
+    from_km : float
+        Width of the Gaussian filter that keeps the waves in question.
+    cap_km : float
+        Radius of the integration, beyond which data count as missing too.
+    """
+    variance = np.zeros(gravity.shape)
+    width, longer = from_km, smooth(gravity, lon, lat, from_km)
+    while width <= cap_km:
+        band, longer = longer, smooth(gravity, lon, lat, 2 * width)
+        # The difference of two variances also counts what neighbouring octaves share.
+        power = max(np.mean(band[covered] ** 2 - longer[covered] ** 2), 0)
+        missing = 1 - np.clip(smooth(covered.astype(float), lon, lat, 1.5 * width), 0, 1)
+        beyond_cap = np.exp(-((cap_km / (1.5 * width)) ** 2) / 2)
+        variance += power * np.maximum(missing, beyond_cap) ** 2
+        width *= 2
+    return variance + np.mean(longer[covered] ** 2)

@@ -1,0 +1,43 @@
+"""The reference field on a grid."""
+
+import numpy as np
+import xarray as xr
+
+from altimetry.gravity.harmonics import synthesise
+from altimetry.gravity.icgem import ModelSource, read_gravity_model
+from bathycore.arrays import Floats
+from bathycore.errors import InputError
+from bathycore.geometry import WGS84, could_be_degrees
+from bathycore.grids import make_grid
+from bathycore.provenance import with_provenance
+
+
+def reference_grid(
+    source: ModelSource, x: Floats, y: Floats, max_degree: int | None = None
+) -> xr.Dataset:
+    """Geoid height and gravity anomaly of a global model, with the WGS84 normal field removed.
+
+    Parameters
+    ----------
+    source
+        An ICGEM file, which may be gzipped, or a model already read.
+    x, y
+        Longitudes and latitudes of the nodes, in degrees.
+    max_degree
+        Where to cut the model; the default takes all of it.
+
+    Returns
+    -------
+    xarray.Dataset
+        `geoid` in metres above WGS84, in the tide system that the attributes name, and
+        `gravity_anomaly` in mGal on the ellipsoid.
+    """
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    # A region across the prime meridian may be written with longitudes past 360.
+    if not could_be_degrees(x / 2, y):
+        raise InputError("a reference field needs a grid in longitude and latitude; reproject it")
+    model = read_gravity_model(source, max_degree)
+    geoid, anomaly = synthesise(model, x, y[:, None])
+    grid = make_grid(x, y, WGS84, geoid=geoid, gravity_anomaly=anomaly)
+    grid.attrs.update(model=model.name, max_degree=model.degree, tide_system=model.tide_system)
+    return with_provenance(grid, "reference field", {"max_degree": model.degree}, [source])

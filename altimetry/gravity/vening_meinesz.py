@@ -1,0 +1,175 @@
+"""Gravity from deflections of the vertical: the inverse Vening Meinesz formula by 1-D FFT."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from altimetry.gravity.harmonics import normal_gravity
+from bathycore.arrays import Floats
+from bathycore.constants import MGAL
+from bathycore.parallel import parallel_map
+
+# The kernel fades out over this outer share of the cap; a sharp edge would ring.
+TAPER = 0.3
+# Kernels are computed on parallels this far apart (radians, at most) and interpolated between
+# them, which errs by about an eighth of its square.
+KERNEL_SPACING = 0.01
+ROWS_PER_TASK = 256
+# Fourth-order first derivative, by distance in nodes.
+DERIVATIVE = ((1, 2 / 3), (2, -1 / 12))
+
+
+def inverse_vening_meinesz(
+    north: Floats, east: Floats, lon: Floats, lat: Floats, cap_degrees: float
+) -> Floats:
+    """Gravity anomaly in mGal from a grid of deflections of the vertical.
+
+    The integral is a convolution along each parallel, so a 1-D FFT evaluates it on the sphere
+    with no planar approximation.
+
+    Parameters
+    ----------
+    north, east : ndarray, shape (len(lat), len(lon))
+        Deflections ξ and η in radians: minus the geoid's slopes. NaN counts as zero, as does
+        everything beyond the grid.
+    lon, lat : ndarray
+        Even, ascending axes in degrees, short of the poles.
+    cap_degrees : float
+        Radius of the integration.
+
+    References
+    ----------
+    Hwang (1998), Journal of Geodesy 72, 304-312. Haagmans, de Min and van Gelderen (1993),
+    Manuscripta Geodaetica 18, 227-241.
+    """
+    steps = np.radians([lon[1] - lon[0], lat[1] - lat[0]])
+    cap = float(np.radians(cap_degrees))
+    reach = max(2, min(int(cap / steps[1]), len(lat) - 1))
+
+    def bands() -> Iterator[tuple[Floats, Floats]]:
+        for start in range(0, len(lat), ROWS_PER_TASK):
+            stop = min(start + ROWS_PER_TASK, len(lat))
+            low, high = max(start - reach, 0), min(stop + reach, len(lat))
+            band = np.zeros((2, stop - start + 2 * reach, len(lon)))
+            inside = band[:, low - start + reach : high - start + reach]
+            inside[0], inside[1] = north[low:high], east[low:high]
+            band[np.isnan(band)] = 0
+            yield np.radians(lat[start:stop]), band
+
+    task = partial(_convolve_band, steps, cap, reach)
+    gravity = np.concatenate(list(parallel_map(task, bands(), "Inverse Vening Meinesz")))
+    gravity *= normal_gravity(lat)[:, None] / (4 * np.pi * MGAL)
+    return gravity
+
+
+def _convolve_band(steps: Floats, cap: float, reach: int, band: tuple[Floats, Floats]) -> Floats:
+    lat, deflections = band
+    columns = deflections.shape[-1]
+    furthest = np.abs(lat).max()
+    half_angle = np.arcsin(np.sin(cap) / np.cos(furthest)) if furthest + cap < np.pi / 2 else np.pi
+    half_width = max(2, min(int(half_angle / steps[0] - 1e-6), columns - 1))
+    size = fft.next_fast_len(max(columns, half_width + 1) + half_width, real=True)
+    spectra = fft.rfft(deflections, size)
+
+    def kernel_spectrum(row: int) -> NDArray[np.complex128]:
+        return fft.rfft(_kernel(lat[row], steps[0], steps[1], cap, reach, half_width, size))
+
+    stride = max(1, int(KERNEL_SPACING / steps[1] / max(1, 2 * np.tan(furthest))))
+    total = np.zeros((len(lat), spectra.shape[-1]), complex)
+    lower = kernel_spectrum(0)
+    for first in range(0, len(lat), stride):
+        last = min(first + stride, len(lat) - 1)
+        upper = kernel_spectrum(last)
+        rows = total[first : first + stride]
+        _accumulate(
+            rows, spectra[0, first:], spectra[1, first:], lower, upper, max(last - first, 1)
+        )
+        lower = upper
+    return fft.irfft(total, size)[:, :columns]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _kernel(
+    lat: float, step_x: float, step_y: float, cap: float, reach: int, half_width: int, size: int
+) -> Floats:
+    """Weights of the deflections round a node on one parallel, wrapped for the FFT.
+
+    The weights of ξ are even in longitude and those of η odd, so their sum carries both: they
+    come apart as the real and the imaginary part of its transform.
+    """
+    kernel = np.zeros((2 * reach + 1, size))
+    turn = np.arange(half_width + 1) * step_x
+    haversine, sine = np.sin(turn / 2) ** 2, np.sin(turn)
+    edge = np.sin(cap / 2)
+    for row in range(2 * reach + 1):
+        source = lat + (row - reach) * step_y
+        if abs(source) >= np.pi / 2:
+            continue
+        cos_lat, cos_source, sin_source = np.cos(lat), np.cos(source), np.sin(source)
+        apart, southward = np.sin((lat - source) / 2) ** 2, np.sin(lat - source)
+        for column in range(1 if row == reach else 0, half_width + 1):
+            s = np.sqrt(apart + cos_lat * cos_source * haversine[column])
+            if s >= edge:
+                break
+            fade = min((edge - s) / (TAPER * edge), 1.0)
+            # H'(ψ) / sin ψ, times the cell's area.
+            weight = ((3 + 2 * s) * s / (1 + s) - 1) / (4 * s**3) * cos_source * step_x * step_y
+            weight *= fade * fade * (3 - 2 * fade)
+            even = weight * (southward + 2 * sin_source * cos_lat * haversine[column])
+            odd = weight * cos_lat * sine[column]
+            kernel[row, column], kernel[row, -column] = even + odd, even - odd
+    width = step_x * np.cos(lat)
+    across, along = _inner_zone(width, step_y)
+    for nodes, share in DERIVATIVE:
+        kernel[reach, -nodes] += 2 * across * share / width
+        kernel[reach, nodes] -= 2 * across * share / width
+        kernel[reach + nodes, 0] += 2 * along * share / step_y
+        kernel[reach - nodes, 0] -= 2 * along * share / step_y
+    return kernel
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _inner_zone(width: float, height: float) -> tuple[float, float]:
+    """What the sum over nodes misses of the integrals of x²/r³ and y²/r³.
+
+    The textbook inner zone is a circle of the cell's area, which gives π s₀ for both. That is 9 %
+    short for square cells, and far out for the narrow cells of high latitudes. The Gaussian here
+    only makes the integral and the sum finite.
+    """
+    radius = 6 * max(width, height)
+    across = along = np.pi**1.5 * radius / 2
+    for j in range(int(4 * radius / height)):
+        for i in range(0 if j else 1, int(4 * radius / width)):
+            x2, y2 = (i * width) ** 2, (j * height) ** 2
+            r2 = x2 + y2
+            cells = (4 if i and j else 2) * width * height
+            weight = cells * np.exp(-r2 / radius**2) / (r2 * np.sqrt(r2))
+            across -= weight * x2
+            along -= weight * y2
+    return across, along
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _accumulate(
+    total: NDArray[np.complex128],
+    north: NDArray[np.complex128],
+    east: NDArray[np.complex128],
+    lower: NDArray[np.complex128],
+    upper: NDArray[np.complex128],
+    span: int,
+) -> None:
+    """Add the spectra of the rows within the cap, each times its interpolated kernel."""
+    for offset in range(len(lower)):
+        low, change = lower[offset], upper[offset] - lower[offset]
+        for row in range(len(total)):
+            share, out, xi, eta = row / span, total[row], north[row + offset], east[row + offset]
+            for k in range(len(out)):
+                even = low[k].real + share * change[k].real
+                odd = low[k].imag + share * change[k].imag
+                out[k] += complex(
+                    even * xi[k].real - odd * eta[k].imag, even * xi[k].imag + odd * eta[k].real
+                )

@@ -1,0 +1,179 @@
+"""Least-squares collocation within one window."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from altimetry.gravity.spectrum import Spectrum, log_power_terms
+from altimetry.gravity.waves import ROWS_PER_BLOCK, Waves, noise_root
+from altimetry.tracks.slopes import Slopes
+from bathycore.arrays import Floats
+
+# Gravity at a point draws on slopes hundreds of kilometres away. What a Gaussian filter of this
+# width takes out of it does not, so a window can predict that part without a seam.
+SPLIT_KM = 10.0
+REJECTION_SIGMAS = 5.0
+# Keeps the normal equations positive definite in double precision, whatever the stated noise.
+HIGHEST_SIGNAL_TO_NOISE = 1e10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The posterior of a window's waves under one spectrum.
+
+    Attributes
+    ----------
+    sigma : ndarray
+        Prior standard deviation of each unknown.
+    scaled : ndarray
+        Posterior mean of each unknown, in units of `sigma`.
+    root : ndarray
+        Lower triangle whose ``root.T @ root`` is the posterior covariance, in the same units.
+    misfit : float
+        Sum of the squared residuals, in units of the stated noise.
+    log_likelihood : float
+        Up to a constant.
+    """
+
+    sigma: Floats
+    scaled: Floats
+    root: Floats
+    misfit: float
+    log_likelihood: float
+
+    @property
+    def amplitudes_m(self) -> Floats:
+        """Posterior mean of each unknown."""
+        return self.sigma * self.scaled
+
+    @property
+    def resolved(self) -> float:
+        """The number of unknowns that the observations determine."""
+        return len(self.root) - float(np.vdot(self.root, self.root))
+
+
+class Window:
+    """The normal equations of the slopes in a window, to be solved under any spectrum.
+
+    Parameters
+    ----------
+    waves : Waves
+    slopes : Slopes
+    drift : float
+        Random walk of each pass's error, in metres per root kilometre.
+    """
+
+    def __init__(self, waves: Waves, slopes: Slopes, drift: float) -> None:
+        self.waves, self.slopes = waves, slopes
+        self.count = len(slopes)
+        # The observations ride along as a last column, which gives the right-hand side too.
+        self._normal = np.zeros((len(waves) + 1, len(waves) + 1))
+        self._noise_root = noise_root(slopes, drift)
+        self._log_noise = np.log(self._noise_root[:, 1]).sum()
+        for block in waves.equations(slopes, self._noise_root):
+            self._normal += block.T @ block
+
+    @property
+    def precision(self) -> Floats:
+        """Inverse variance with which the slopes would give each unknown, were it the only one."""
+        return self._normal.diagonal()[:-1]
+
+    def solve(self, spectrum: Spectrum, noise_factor: float = 1.0) -> Solution:
+        """The posterior, with the stated noise multiplied by `noise_factor`."""
+        limit = np.sqrt(HIGHEST_SIGNAL_TO_NOISE / np.maximum(self.precision, 1e-30))
+        sigma = np.minimum(self.waves.prior_sigma_m(spectrum), limit * noise_factor)
+        scale = sigma / noise_factor
+        system = self._normal[:-1, :-1] * scale
+        system *= scale[:, None]
+        system[np.diag_indices_from(system)] += 1
+        root = _inverse_root(system)
+        projected = root @ (self._normal[-1, :-1] * scale / noise_factor)
+        scaled = projected @ root
+        unexplained = self._normal[-1, -1] / noise_factor**2 - projected @ projected
+        misfit = max(unexplained - scaled @ scaled, 0.0) * noise_factor**2
+        log_likelihood = np.log(root.diagonal()).sum() - unexplained / 2
+        log_likelihood -= self._log_noise + self.count * np.log(noise_factor)
+        return Solution(sigma, scaled, root, float(misfit), float(log_likelihood))
+
+    def scoring(self, solution: Solution) -> tuple[Floats, Floats]:
+        """Gradient and expected curvature of the log likelihood in the spectrum's parameters."""
+        terms = log_power_terms(self.waves.wavenumber)
+        root = solution.root.astype(np.float32)
+        # Numbers this small are slow to multiply, and count for nothing.
+        root[np.abs(root) < 1e-12] = 0
+        resolution = -(root.T @ root)
+        resolution[np.diag_indices_from(resolution)] += 1
+        score = terms.T @ (solution.scaled**2 - resolution.diagonal()) / 2
+        return score, terms.T @ (resolution**2 @ terms) / 2
+
+    def residuals(self, solution: Solution) -> Floats:
+        """What the solution leaves of each slope, decorrelated and in units of its noise."""
+        unknowns = np.append(-solution.amplitudes_m, 1)
+        blocks = self.waves.equations(self.slopes, self._noise_root)
+        return np.concatenate([block @ unknowns for block in blocks])
+
+    def reject(self, solution: Solution, noise_factor: float) -> int:
+        """Take out the slopes that disagree with the other passes, and count them."""
+        unknowns = np.append(-solution.amplitudes_m, 1)
+        wrong = np.concatenate(
+            [
+                block[np.abs(block @ unknowns) > REJECTION_SIGMAS * noise_factor]
+                for block in self.waves.equations(self.slopes, self._noise_root)
+            ]
+        )
+        if len(wrong):
+            self._normal -= wrong.T @ wrong
+            self.count -= len(wrong)
+        return len(wrong)
+
+    def predict(self, solution: Solution, spectrum: Spectrum, lon: Floats, lat: Floats) -> Floats:
+        """North and east deflection (rad), short-wave gravity (mGal) and its variance at points."""
+        waves, amplitudes = self.waves, solution.amplitudes_m
+        x, y, north = waves.plane.project(lon, lat)
+        short = waves.mgal_per_metre * short_share(waves.wavenumber)
+        fields = np.column_stack(
+            [-waves.derivative(amplitudes, 0), -waves.derivative(amplitudes, 1), short * amplitudes]
+        )
+        spread = (solution.root * (short * solution.sigma)).astype(np.float32)
+        spread[np.abs(spread) < 1e-12] = 0
+        out = np.empty((len(x), 4))
+        for start in range(0, len(x), ROWS_PER_BLOCK):
+            rows = slice(start, start + ROWS_PER_BLOCK)
+            basis = waves.at(x[rows], y[rows])
+            out[rows, :3] = basis @ fields
+            errors = basis.astype(np.float32) @ spread.T
+            out[rows, 3] = np.einsum("ij,ij->i", errors, errors)
+        along_x, along_y, gravity, variance = out.T
+        sine, cosine = np.sin(north), np.cos(north)
+        return np.stack(
+            [
+                along_x * sine + along_y * cosine,
+                along_x * cosine - along_y * sine,
+                gravity,
+                variance + spectrum.variance(above=waves.highest),
+            ]
+        )
+
+
+def short_share(wavenumber: Floats) -> Floats:
+    """The share of each wave (radians per km) that belongs to the short-wave part of gravity."""
+    return -np.expm1(-((wavenumber * SPLIT_KM) ** 2) / 2)
+
+
+def _inverse_root(matrix: Floats) -> Floats:
+    """Inverse of the Cholesky factor, written over `matrix`.
+
+    SciPy's triangular routines hold the interpreter lock and NumPy has none, so this recurses on
+    matrix products, which lets windows run on threads.
+    """
+    if len(matrix) <= 64:
+        matrix[:] = np.tril(np.linalg.inv(np.linalg.cholesky(matrix)))
+        return matrix
+    half = len(matrix) // 2
+    first = _inverse_root(matrix[:half, :half])
+    below = matrix[half:, :half] @ first.T
+    matrix[half:, half:] -= below @ below.T
+    second = _inverse_root(matrix[half:, half:])
+    matrix[half:, :half] = -(second @ (below @ first))
+    matrix[:half, half:] = 0
+    return matrix

@@ -1,0 +1,1 @@
+"""From sea-surface heights along satellite passes to slopes with their noise."""
