@@ -45,7 +45,9 @@ class Mesh:
             around = round(360 / dx)
             periodic = abs(360 / dx - around) < 0.01 and nx in (around, around + 1)
             nx = around if periodic else nx
-        return cls(nx, east_steps, 1.0, periodic, tension)
+        # A trace of tension, felt only far beyond the grid, settles the tilt of collinear data.
+        span = max(len(y_nodes), nx * east_steps.max())
+        return cls(nx, east_steps, 1.0, periodic, max(tension, (10 * span) ** -2))
 
     @property
     def ny(self) -> int:
@@ -61,7 +63,7 @@ class Mesh:
         return 20 * (1 - self.tension) / self.north_step**2 + 4 * self.tension
 
     def coarsened(self) -> "Mesh":
-        """The same area with about half as many rows, and columns unless they are sparse already."""
+        """The same area with half the rows, and half the columns unless they are far apart."""
         y_cells = self.ny // 2
         wide = self.east_steps.max() > 1.5 * self.north_step
         x_cells = self.x_cells if wide else (self.x_cells + 1) // 2

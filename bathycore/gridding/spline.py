@@ -1,7 +1,5 @@
 """The continuous-curvature spline in tension."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bathycore.arrays import Floats
@@ -10,7 +8,7 @@ from bathycore.gridding.mesh import Mesh, axis_step
 from bathycore.gridding.multigrid import solve_surface
 from bathycore.gridding.reduce import block_median, check_axes
 
-# How far a datum yields, as a multiple of what a node yields to the same force: see `_springs`.
+# How far a datum yields, as a multiple of what a node yields to the same force: see `data_springs`.
 _GIVE_ALONE = 0.03
 _GIVE_CROWDED = 1.5
 # Iteration ends when no node moves by more than this share of the detrended data's spread.
@@ -58,10 +56,6 @@ def spline_in_tension(
     x_nodes, y_nodes = np.asarray(x_nodes, dtype=float), np.asarray(y_nodes, dtype=float)
     check_axes(x_nodes, y_nodes)
     mesh = Mesh.from_axes(x_nodes, y_nodes, tension, geographic)
-    # A trace of tension, felt only far beyond the grid, settles the tilt that collinear data leave.
-    span = max(mesh.ny, mesh.nx * mesh.east_steps.max())
-    mesh = replace(mesh, tension=max(tension, (10 * span) ** -2))
-
     dx = axis_step(x_nodes)
     if geographic:
         west = x_nodes[0] - dx / 2
@@ -79,7 +73,7 @@ def spline_in_tension(
     level, per_column, per_row = _trend(mesh, column, row, z)
     rest = z - (level + per_column * column + per_row * row)
     tolerance = _TOLERANCE * np.sqrt(np.mean(rest**2))
-    surface = solve_surface(mesh, column, row, rest, _springs(mesh, column, row), tolerance)
+    surface = solve_surface(mesh, column, row, rest, data_springs(mesh, column, row), tolerance)
     surface += level + per_column * np.arange(mesh.nx)
     surface += per_row * np.arange(mesh.ny)[:, None]
 
@@ -98,7 +92,7 @@ def check_tension(tension: float) -> None:
         )
 
 
-def _springs(mesh: Mesh, column: Floats, row: Floats) -> Floats:
+def data_springs(mesh: Mesh, column: Floats, row: Floats) -> Floats:
     """How firmly each datum holds the surface.
 
     A datum on a node, or with its four nodes to itself, holds almost rigidly. Data that share

@@ -1,0 +1,215 @@
+"""A grid from soundings alone."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bathycore.accuracy import accuracy
+from bathycore.arrays import Bools, Floats
+from bathycore.errors import InputError
+from bathycore.folds import blocked_folds, gap_matched_block_m
+from bathycore.geometry import crs_label, metric_points, wrap_longitude
+from bathycore.gridding.spline import check_tension, spline_in_tension
+from bathycore.grids import grid_axes, grid_steps_m, is_geographic, make_grid
+from bathycore.parallel import parallel_map
+from bathycore.provenance import with_provenance
+from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.region import Region, Spacing, check_grid_size, node_axes, parse_length_m
+from bathycore.results import GridResult
+from bathycore.sampling import sample_grid
+from bathycore.soundings import Soundings
+from bathycore.uncertainty import ErrorModel
+
+# The solver holds about 100 bytes a node.
+MOST_SPLINE_NODES = 100_000_000
+_FEWEST_FOR_UNCERTAINTY = 20
+_ROWS_PER_QUERY = 256
+
+
+def grid_soundings(
+    soundings: SoundingsSource,
+    *,
+    spacing: str | float,
+    region: str | Sequence[float] | None = None,
+    tension: float = 0.25,
+    max_distance: str | float | None = None,
+    uncertainty: bool = False,
+    seed: int = 0,
+) -> GridResult:
+    """Grid soundings by block medians and a spline in tension.
+
+    Parameters
+    ----------
+    soundings
+        A file, a data frame or soundings already read.
+    spacing
+        Such as ``"30s"``, ``"1m"`` (an arc-minute), ``"2km"`` or ``"10metre"``.
+    region
+        ``"W/E/S/N"`` in the soundings' coordinates. The default is their extent, rounded outward
+        to the spacing.
+    tension
+        From 0 (smoothest, may overshoot) to 1 (harmonic).
+    max_distance
+        Leave nodes unknown that are farther than this, such as ``"10km"``, from any sounding.
+    uncertainty
+        Add the layers `uncertainty` and `extrapolated`, calibrated by gridding five more times
+        with blocks of soundings withheld.
+    seed
+        Of the choice of withheld blocks.
+    """
+    check_tension(tension)
+    reach_m = None if max_distance is None else parse_length_m(max_distance)
+    read = read_soundings(soundings)
+    read = read[np.isfinite(read.x) & np.isfinite(read.y) & np.isfinite(read.elevation)]
+    if not len(read):
+        raise InputError(f"{read.name}: holds no sounding with a position and a value")
+    area = _extent(read, Spacing.parse(spacing)) if region is None else Region.parse(region)
+    x, y = node_axes(area, spacing, read.geographic)
+    check_grid_size(len(x), len(y), MOST_SPLINE_NODES)
+    frame = make_grid(x, y, read.crs)
+    frame.encoding["source"] = f"region {area}"
+    used = read.within(frame)
+    if uncertainty and len(used) < _FEWEST_FOR_UNCERTAINTY:
+        raise InputError(
+            f"{read.name}: an uncertainty needs {_FEWEST_FOR_UNCERTAINTY} soundings in the region "
+            f"and there are {len(used)}; leave out --uncertainty"
+        )
+
+    grid = _fitted(used, frame, tension)
+    misfit = sample_grid(grid, "elevation", used.x, used.y) - used.elevation
+    result = GridResult(
+        grid=grid,
+        summary={
+            "soundings": len(used),
+            "nodes": f"{len(x)} x {len(y)}",
+            "region": str(Region(x[0], x[-1], y[0], y[-1])),
+            "crs": crs_label(read.crs),
+            "tension": tension,
+            "misfit_at_soundings_m": float(np.sqrt(np.mean(misfit**2))),
+        },
+    )
+    if outside := len(read) - len(used):
+        result.notes.append(f"{outside:,} soundings lie outside the region and are left out.")
+    if uncertainty:
+        _add_uncertainty(result, used, tension, seed)
+    else:
+        result.notes.append(
+            "The misfit at the soundings says nothing of the error between them; "
+            "--uncertainty measures that on withheld blocks."
+        )
+    if reach_m is not None:
+        near = _node_distances_m(grid, used) <= reach_m
+        for name in {"elevation", "uncertainty"} & set(result.grid):
+            result.grid[name].values[~near] = np.nan
+        result.summary["covered_percent"] = 100 * float(near.mean())
+    settings = {
+        "region": str(area),
+        "spacing": spacing,
+        "tension": tension,
+        "max_distance": max_distance,
+        "uncertainty": uncertainty,
+    }
+    result.grid = with_provenance(result.grid, "grid", settings, [read], seed)
+    return result
+
+
+def _extent(soundings: Soundings, spacing: Spacing) -> Region:
+    x, y = soundings.x, soundings.y
+    if soundings.geographic:
+        # The narrowest reading keeps a survey across the date line or Greenwich in one piece.
+        readings = (x, wrap_longitude(x), wrap_longitude(x, 180))
+        x = min(readings, key=lambda lon: round(float(np.ptp(lon)), 6))
+    steps = spacing.steps(soundings.geographic, float(y.min() + y.max()) / 2)
+    edges = []
+    for values, step in zip((x, y), steps, strict=True):
+        first = np.floor(values.min() / step + 1e-6)
+        edges += [first * step, max(np.ceil(values.max() / step - 1e-6), first + 1) * step]
+    west, east, south, north = edges
+    if soundings.geographic:
+        return Region(west, min(east, west + 360), max(south, -90), min(north, 90))
+    return Region(west, east, south, north)
+
+
+def _fitted(soundings: Soundings, frame: xr.Dataset, tension: float) -> xr.Dataset:
+    x, y = grid_axes(frame)
+    elevation = spline_in_tension(
+        soundings.x, soundings.y, soundings.elevation, x, y, tension, is_geographic(frame)
+    )
+    return make_grid(x, y, soundings.crs, soundings.vertical_datum, elevation=elevation)
+
+
+def _points_m(soundings: Soundings) -> Floats:
+    return metric_points(soundings.x, soundings.y, soundings.geographic)
+
+
+def _node_distances_m(grid: xr.Dataset, soundings: Soundings) -> Floats:
+    from scipy.spatial import cKDTree
+
+    tree, (x, y) = cKDTree(_points_m(soundings), compact_nodes=False), grid_axes(grid)
+    distances = [
+        tree.query(metric_points(*np.meshgrid(x, rows), soundings.geographic))[0]
+        for rows in np.split(y, range(_ROWS_PER_QUERY, len(y), _ROWS_PER_QUERY))
+    ]
+    return np.concatenate(distances).reshape(len(y), len(x))
+
+
+def _roughness(grid: xr.Dataset, block_m: float) -> Floats:
+    """The mean slope over about one withheld block."""
+    from scipy.ndimage import uniform_filter
+
+    east_m, north_m = grid_steps_m(grid)
+    slope = np.hypot(*np.gradient(grid["elevation"].values, north_m, east_m))
+    return np.abs(uniform_filter(slope, 2 * round(block_m / north_m / 2) + 1))
+
+
+def _covariates(distance_m: Floats, roughness: Floats) -> Floats:
+    """Errors grow with the gap, with the relief, and most where both are large."""
+    return np.stack([distance_m, roughness, roughness * np.sqrt(distance_m)], axis=-1)
+
+
+def _withheld(
+    soundings: Soundings, frame: xr.Dataset, tension: float, block_m: float, out: Bools
+) -> Floats:
+    """The prediction at the soundings `out`, made without them, and then its covariates."""
+    from scipy.spatial import cKDTree
+
+    kept, check = soundings[~out], soundings[out]
+    grid = _fitted(kept, frame, tension)
+    grid["roughness"] = grid["elevation"].copy(data=_roughness(grid, block_m))
+    predicted, roughness = (sample_grid(grid, name, check.x, check.y) for name in map(str, grid))
+    distance_m = cKDTree(_points_m(kept)).query(_points_m(check))[0]
+    return np.column_stack([predicted, _covariates(distance_m, roughness)])
+
+
+def _add_uncertainty(result: GridResult, soundings: Soundings, tension: float, seed: int) -> None:
+    grid, points_m = result.grid, _points_m(soundings)
+    x, y = grid_axes(grid)
+    some_nodes = np.meshgrid(x[:: 1 + len(x) // 150], y[:: 1 + len(y) // 150])
+    targets_m = metric_points(*some_nodes, soundings.geographic)
+    block_m = gap_matched_block_m(points_m, targets_m, seed=seed)
+    folds = blocked_folds(points_m, block_m, seed=seed)
+    if not folds.any():
+        raise InputError(f"{soundings.name}: all lie in one place; leave out --uncertainty")
+    masks = [folds == fold for fold in np.unique(folds)]
+    trial = partial(_withheld, soundings, grid, tension, block_m)
+    trials = np.vstack(list(parallel_map(trial, masks, "Withholding blocks")))
+    measured = np.concatenate([soundings.elevation[mask] for mask in masks])
+    model = ErrorModel().fit(trials[:, 0] - measured, trials[:, 1:])
+
+    covariates = _covariates(_node_distances_m(grid, soundings), _roughness(grid, block_m))
+    result.grid = make_grid(
+        x,
+        y,
+        soundings.crs,
+        soundings.vertical_datum,
+        elevation=grid["elevation"].values,
+        uncertainty=model.predict(covariates),
+        extrapolated=model.outside(covariates),
+    )
+    scores = accuracy(trials[:, 0], measured)
+    result.summary |= {"withheld_block_m": block_m, "withheld_rmse_m": scores["rmse"]}
+    columns = ["n", "mean", "std", "rmse", "r2"]
+    result.tables["Error on withheld blocks (m)"] = pd.DataFrame([scores])[columns]
