@@ -1,0 +1,1 @@
+"""One model from a deep grid, shorelines, contours, shallow grids and soundings."""

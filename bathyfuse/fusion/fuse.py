@@ -1,0 +1,352 @@
+"""Fuse a deep grid with shorelines, contours, shallow grids and soundings."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bathycore.datums import ELLIPSOID, common_datum, datum_name, offset_warning
+from bathycore.errors import InputError
+from bathycore.geometry import crs_label
+from bathycore.gridding.spline import check_tension
+from bathycore.grids import (
+    flag_attributes,
+    grid_axes,
+    grid_crs,
+    grid_name,
+    grid_steps_m,
+    is_geographic,
+    make_grid,
+)
+from bathycore.lines import Lines
+from bathycore.progress import reporting
+from bathycore.provenance import with_provenance
+from bathycore.read.grid import GridSource, read_grid
+from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.read.vector import LinesSource, read_lines
+from bathycore.region import Region, Spacing, parse_length_m
+from bathycore.results import GridResult
+from bathycore.sampling import covers, sample_grid
+from bathycore.soundings import Soundings
+from bathyfuse.fusion import assumed, layout
+from bathyfuse.fusion.join import fill_gaps, improvement_table, join
+from bathyfuse.fusion.merge import merge
+from bathyfuse.fusion.model import Model, Source
+from bathyfuse.fusion.observations import observe_grid, observe_soundings, outline
+from bathyfuse.fusion.shores import Traces, land_mask, place_lines, trace
+
+IMPROVEMENT_TABLE = "Misfit along each line"
+# The errors of a deep grid are alike over about this many of its cells.
+_DEEP_ERROR_CELLS = 5
+
+
+def fuse(
+    deep: GridSource,
+    *,
+    coastline: LinesSource | Sequence[LinesSource] | None = None,
+    shallow: GridSource | Sequence[GridSource] = (),
+    soundings: SoundingsSource | Sequence[SoundingsSource] = (),
+    radius: str | float = "5km",
+    tension: float = 1.0,
+    spacing: str | float | None = None,
+    region: str | Sequence[float] | None = None,
+    deep_uncertainty: str | float | None = None,
+    shallow_uncertainty: str | float | None = None,
+    sounding_uncertainty: str | float | None = None,
+) -> GridResult:
+    """Make one model in which every node has an elevation, an uncertainty and a source.
+
+    Near the lines, the deep grid is replaced by a surface in tension that passes through them.
+    Shallow grids and soundings are then merged by their uncertainty, with no step at their edges.
+    Farther than `radius` from all of these, the deep grid is unchanged.
+
+    Parameters
+    ----------
+    deep
+        The background grid. The output is in its coordinate system, and its gaps are filled.
+    coastline
+        Shorelines (at 0 m) and depth contours (at their own elevation), in one or more files.
+        A closed shoreline encloses land.
+    shallow, soundings
+        Grids and points in any coordinate system.
+    radius
+        How far from a line the deep grid is dropped, and how far a correction is spread.
+    tension
+        From 0 (minimum curvature) to 1 (harmonic: no new highs or lows).
+    spacing
+        Of the output. The default is the whole fraction of the deep grid's spacing that resolves
+        the lines and shallow grids, within 12 million nodes.
+    region
+        ``"W/E/S/N"`` in the deep grid's coordinates. The default is the whole deep grid.
+    deep_uncertainty, shallow_uncertainty, sounding_uncertainty
+        One standard deviation for inputs that state none: metres, a share of the depth, or both,
+        as in ``150``, ``"5%"`` or ``"0.5+10%"``. Without them, the notes say what is assumed.
+
+    Returns
+    -------
+    GridResult
+        The layers `elevation`, `uncertainty`, `source` and `extrapolated`, and tables of the
+        misfit along each line, the merged inputs and the sources.
+    """
+    settings = {
+        "radius": radius,
+        "tension": tension,
+        "spacing": spacing,
+        "region": region,
+        "deep_uncertainty": deep_uncertainty,
+        "shallow_uncertainty": shallow_uncertainty,
+        "sounding_uncertainty": sounding_uncertainty,
+    }
+    check_tension(tension)
+    radius_m = parse_length_m(radius)
+    step = None if spacing is None else Spacing.parse(spacing)
+    area = None if region is None else Region.parse(region)
+    given = {
+        role: assumed.parse_uncertainty(value, f"--{role}-uncertainty")
+        for role, value in (
+            ("deep", deep_uncertainty),
+            ("shallow", shallow_uncertainty),
+            ("sounding", sounding_uncertainty),
+        )
+    }
+
+    notes: list[str] = []
+    deep = read_grid(deep)
+    line_files = [read_lines(item) for item in _listed(coastline)]
+    grids = [read_grid(item) for item in _listed(shallow)]
+    points = [read_soundings(item) for item in _listed(soundings)]
+    inputs = [deep, *line_files, *grids, *points]
+    datum = _shared_datum(deep, line_files, grids, points, notes)
+    line_files = [place_lines(lines, deep) for lines in line_files]
+    points = [_place_soundings(part, deep) for part in points]
+    for grid in grids:
+        _check_overlap(grid, deep)
+
+    area = layout.place_region(area, deep, notes)
+    parts = 1 if step else _refinement(deep, area, radius_m, line_files, grids, points, notes)
+    plan = layout.lay_out(deep, area, step, parts, radius_m, tension)
+    model = Model.from_deep(assumed.complete_grid(deep, "deep", given["deep"], notes), plan.lattice)
+    measured: list[xr.Dataset | Soundings] = [
+        *(assumed.complete_grid(grid, "shallow", given["shallow"], notes) for grid in grids),
+        *(assumed.complete_soundings(part, given["sounding"], notes) for part in points),
+    ]
+
+    traces = trace([line for lines in line_files for line in lines.features], plan.lattice)
+    with reporting("Fusing", 1 + len(measured)) as advance:
+        _join_lines(model, traces, line_files, deep, radius_m, notes)
+        advance()
+        merged = []
+        # The most precise input comes last, so that nothing poorer is spread over it.
+        for item in sorted(measured, key=_typical_sigma, reverse=True):
+            merged.append(_merge_input(model, item, traces, deep, radius_m, notes))
+            advance()
+
+    grid = with_provenance(_to_grid(model, plan, datum), "fuse", settings, inputs)
+    result = _described(grid, notes)
+    _add_improvement(result, traces, model, deep)
+    if merged:
+        result.tables["Merged inputs"] = pd.DataFrame(merged)
+    return result
+
+
+def _listed(items: Any) -> list[Any]:
+    return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
+
+
+def _shared_datum(
+    deep: xr.Dataset,
+    line_files: list[Lines],
+    grids: list[xr.Dataset],
+    points: list[Soundings],
+    notes: list[str],
+) -> str | None:
+    named = [(grid_name(deep, "the deep grid"), deep.attrs.get("vertical_datum"))]
+    named += [(grid_name(g, "a shallow grid"), g.attrs.get("vertical_datum")) for g in grids]
+    named += [(part.name, part.vertical_datum) for part in points]
+    try:
+        datum = common_datum(*(datum for _, datum in named))
+    except InputError as error:
+        listing = ", ".join(f"{name} ({datum})" for name, datum in named if datum)
+        raise InputError(f"{listing}: {error}") from None
+    shores = [lines for lines in line_files if any(f.elevation_m == 0 for f in lines.features)]
+    if shores and datum_name(datum) == ELLIPSOID:
+        raise InputError(
+            f"{shores[0].name}: a shore is not at 0 m above the ellipsoid, which the other inputs "
+            "are on; convert them to sea level with `bathyfuse datum`"
+        )
+    unnamed = [name for name, datum in named if not datum_name(datum)]
+    unnamed += [lines.name for lines in line_files]
+    if unnamed and len(named) + len(line_files) > 1:
+        shared = datum or "the same in all inputs"
+        notes.append(
+            f"No vertical datum is named by {', '.join(unnamed)}; it is assumed to be {shared}."
+        )
+    return datum
+
+
+def _place_soundings(soundings: Soundings, deep: xr.Dataset) -> Soundings:
+    return soundings[np.isfinite(soundings.elevation)].within(deep)
+
+
+def _check_overlap(grid: xr.Dataset, deep: xr.Dataset) -> None:
+    names = grid_name(grid, "a shallow grid"), grid_name(deep, "the deep grid")
+    if (grid_crs(grid) is None or grid_crs(deep) is None) and (
+        is_geographic(grid) or is_geographic(deep)
+    ):
+        raise InputError(
+            f"of {names[0]} and {names[1]}, one is in degrees and the other has no coordinate "
+            "system; name its CRS"
+        )
+    if not (covers(deep, *outline(grid, deep)).any() or covers(grid, *outline(deep, grid)).any()):
+        raise InputError(
+            f"{names[0]} ({crs_label(grid_crs(grid))}) does not overlap {names[1]} "
+            f"({crs_label(grid_crs(deep))}); check that both are of the same place, and their "
+            "coordinate systems"
+        )
+
+
+def _refinement(
+    deep: xr.Dataset,
+    area: Region,
+    radius_m: float,
+    line_files: list[Lines],
+    grids: list[xr.Dataset],
+    points: list[Soundings],
+    notes: list[str],
+) -> int:
+    lines = [line for lines in line_files for line in lines.features]
+    places = [line.xy for line in lines] + [np.column_stack([p.x, p.y]) for p in points]
+    places += [np.column_stack(outline(grid, deep)) for grid in grids]
+    wanted_m, deep_m = layout.wanted_step_m(deep, lines, grids), max(grid_steps_m(deep))
+    parts = layout.default_refinement(
+        deep, area, radius_m, wanted_m, np.vstack([np.empty((0, 2)), *places])
+    )
+    if parts > 1:
+        notes.append(
+            f"To resolve the finer inputs, the spacing is 1/{parts} of the deep grid's, whose "
+            "nodes are all kept. Elsewhere the model holds no more detail than the deep grid."
+        )
+    if deep_m / parts > 1.5 * wanted_m:
+        notes.append(
+            f"The inputs hold detail down to about {wanted_m:.0f} m, but the spacing stops at "
+            f"{deep_m / parts:.0f} m to keep the model small; narrow --region or give --spacing."
+        )
+    return parts
+
+
+def _join_lines(
+    model: Model,
+    traces: Traces,
+    line_files: list[Lines],
+    deep: xr.Dataset,
+    radius_m: float,
+    notes: list[str],
+) -> None:
+    gaps = np.isnan(model.elevation)
+    if gaps.all():
+        raise InputError(f"{grid_name(deep)}: has no value in the region; choose another --region")
+    if gaps.any():
+        notes.append(f"The deep grid's gaps, {100 * gaps.mean():.2g} % of it, are interpolated.")
+    if len(traces.line):
+        join(model, traces, land_mask(line_files, deep, model.lattice, notes), radius_m)
+        notes.append(
+            "Between the lines and the deep grid the surface is interpolated, and its uncertainty "
+            "is a rule, not a calibration; those nodes are flagged as extrapolated. Closed "
+            "shorelines are taken to enclose land, of nominal height unless an input gives one."
+        )
+        return
+    fill_gaps(model)
+    if line_files:
+        notes.append("No line lies in or near the region.")
+
+
+def _typical_sigma(item: xr.Dataset | Soundings) -> float:
+    return float(np.nanmedian(np.asarray(item.uncertainty)))
+
+
+def _merge_input(
+    model: Model,
+    item: xr.Dataset | Soundings,
+    traces: Traces,
+    deep: xr.Dataset,
+    radius_m: float,
+    notes: list[str],
+) -> dict[str, Any]:
+    if isinstance(item, Soundings):
+        name, source = item.name, Source.SOUNDINGS
+        seen = observe_soundings(item, model.lattice)
+    else:
+        name, source = grid_name(item, "shallow grid"), Source.SHALLOW_GRID
+        seen = observe_grid(item, model.lattice)
+    row = {"input": name, "nodes": len(seen.elevation)}
+    if not row["nodes"]:
+        notes.append(f"{name} has no value in or near the region, and is not used.")
+        return row
+    # An offset from a mere interpolation would say nothing about datums.
+    under = model.source[model.lattice.nearest(seen.column, seen.row)]
+    comparable = np.isin(under, (Source.SHALLOW_GRID, Source.SOUNDINGS))
+    memory_m = _DEEP_ERROR_CELLS * max(grid_steps_m(deep))
+    differences = merge(model, seen, source, traces.ties, radius_m, memory_m)
+    if not comparable.any():
+        comparable = under == Source.DEEP_GRID
+    if warning := offset_warning(differences[comparable], seen.elevation[comparable]):
+        notes.append(f"{name}, against the inputs merged before it: {warning}")
+    return row | {
+        "median_uncertainty_m": float(np.median(seen.sigma)),
+        "median_difference_m": float(np.median(differences)),
+    }
+
+
+def _to_grid(model: Model, plan: layout.Layout, datum: str | None) -> xr.Dataset:
+    lattice = model.lattice
+    flat = {
+        "elevation": model.elevation,
+        "uncertainty": model.sigma,
+        "source": model.source,
+        "extrapolated": model.extrapolated,
+    }
+    layers = {name: v.reshape(lattice.shape)[plan.rows, plan.columns] for name, v in flat.items()}
+    grid = make_grid(lattice.x[plan.columns], lattice.y[plan.rows], lattice.crs, datum, **layers)
+    meanings = {int(source): source.name.lower() for source in Source}
+    grid["source"].attrs = {"long_name": "source of the elevation", **flag_attributes(meanings)}
+    return grid
+
+
+def _described(grid: xr.Dataset, notes: list[str]) -> GridResult:
+    (x, y), rows = grid_axes(grid), []
+    for source in Source:
+        if len(sigma := grid["uncertainty"].values[grid["source"].values == source]):
+            share = 100 * len(sigma) / grid["source"].size
+            rows.append(
+                (source.name.lower().replace("_", " "), len(sigma), share, np.median(sigma))
+            )
+    summary = {
+        "nodes": f"{len(x)} x {len(y)}",
+        "spacing_m": max(grid_steps_m(grid)),
+        "region": str(Region(x[0], x[-1], y[0], y[-1])),
+        "crs": crs_label(grid_crs(grid)),
+        "vertical_datum": grid.attrs.get("vertical_datum"),
+        "extrapolated_percent": 100 * float(grid["extrapolated"].values.mean()),
+    }
+    sources = pd.DataFrame(rows, columns=["source", "nodes", "percent", "median_uncertainty_m"])
+    return GridResult(grid=grid, summary=summary, tables={"Sources": sources}, notes=notes)
+
+
+def _add_improvement(result: GridResult, traces: Traces, model: Model, deep: xr.Dataset) -> None:
+    lattice, ties = model.lattice, traces.ties
+    x, y = lattice.coordinates(ties.column, ties.row)
+    if not (shown := covers(result.grid, x, y)).any():
+        return
+    after = lattice.mesh.sampling(ties.column, ties.row) @ model.elevation
+    before = sample_grid(deep, "elevation", x[shown], y[shown])
+    inside = Traces(ties[shown], traces.line[shown], traces.lines)
+    table = improvement_table(inside, before, after[shown])
+    result.tables = {IMPROVEMENT_TABLE: table, **result.tables}
+    result.summary["lines"] = len(table)
+    result.summary["improvement_percent"] = float(table["improvement_percent"].mean())
+    result.notes.append(
+        "The improvement says how well the lines are honoured, not how accurate the depths are; "
+        "`bathyfuse validate` measures that against independent soundings."
+    )

@@ -1,0 +1,136 @@
+"""Join the deep grid to shorelines and depth contours, and fill its gaps.
+
+References
+----------
+Tsai (2014), chapter 4: depths within 5 km of a shore give way to a harmonic surface.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bathycore.arrays import Bools, Floats, Ints
+from bathycore.errors import InputError
+from bathyfuse.fusion.lattice import Reach
+from bathyfuse.fusion.model import Model, Source
+from bathyfuse.fusion.patches import NO_TIES, relax
+from bathyfuse.fusion.shores import Traces
+
+# To pass through a line between nodes, a steep surface would lever the inner node far up. It may
+# rise this much above a shore, or this share of the way from a contour to the sea surface.
+LOW_ISLAND_M = 5.0
+_CONTOUR_HEADROOM = 0.25
+_AWASH_M = -0.1
+# Tide and the line's own position.
+_LINE_SIGMA_M = 1.0
+_LAND_SIGMA_M = 10.0
+# Even a level join is unsure: a lagoon's floor falls by about this slope.
+_UNSEEN_SLOPE = 0.02
+
+
+def fill_gaps(model: Model) -> None:
+    """Span the deep grid's gaps, where there are no lines."""
+    gaps = np.flatnonzero(np.isnan(model.elevation))
+    unbounded = np.full(len(gaps), np.inf, dtype=np.float32)
+    relax(model.lattice.mesh, model.elevation, gaps, NO_TIES, -unbounded, unbounded)
+
+
+def join(model: Model, traces: Traces, land: Bools, radius_m: float) -> None:
+    """Replace the deep grid near the lines, on `land` and in its gaps, by a surface in tension."""
+    lattice, ties = model.lattice, traces.ties
+    reach = lattice.within(ties.column, ties.row, radius_m)
+    tied = lattice.corners(ties.column, ties.row)
+    deep = model.elevation.copy()
+
+    open_shore = np.array([not line.closed and line.elevation_m >= 0 for line in traces.lines])
+    sea = ~land[reach.nodes] & ~open_shore[traces.line[reach.nearest]]
+    # Heights that the deep grid is sure of are real hills, and are kept.
+    hills = deep > np.maximum(2 * model.sigma, LOW_ISLAND_M)
+    hills[tied] = False
+    dropped = land | np.isnan(deep)
+    dropped[reach.nodes] = True
+    dropped &= ~hills
+    dropped[reach.nodes[sea]] = True
+    if dropped.all():
+        raise InputError(
+            f"every node of the deep grid is on land or within {radius_m:g} m of a line, so no "
+            "depth would be left to join; use a smaller --radius or a larger deep grid"
+        )
+
+    upper = np.where(land, np.fmax(deep, LOW_ISLAND_M), np.float32(np.inf))
+    upper[reach.nodes[sea]] = np.fmax(deep[reach.nodes[sea]], _AWASH_M)
+    upper[tied] = _ceilings(model, traces, tied, land, sea[np.searchsorted(reach.nodes, tied)])
+    free = np.flatnonzero(dropped)
+    upper = upper[free]
+    relax(lattice.mesh, model.elevation, free, ties, np.where(land[free], 0, -np.inf), upper)
+
+    changed = dropped[reach.nodes]
+    near = Reach(reach.nodes[changed], reach.nearest[changed], reach.distance_m[changed])
+    model.sigma[near.nodes] = _joined_sigma(model, near, deep, ties.value, radius_m)
+    model.source[near.nodes] = Source.JOINED_TO_LINES
+    unmeasured_land = land & dropped
+    model.sigma[unmeasured_land] = np.hypot(_LAND_SIGMA_M, model.elevation[unmeasured_land] / 2)
+    model.source[land] = Source.LAND
+    model.extrapolated |= dropped
+
+
+def _ceilings(model: Model, traces: Traces, tied: Ints, land: Bools, sea: Bools) -> Floats:
+    """How high each node in a cell that a line crosses may stand."""
+    ties = traces.ties
+    corners = model.lattice.mesh.sampling(ties.column, ties.row).indices
+    level = np.full(len(tied), -np.inf)
+    own = np.isin(corners, tied)
+    np.maximum.at(level, np.searchsorted(tied, corners[own]), np.repeat(ties.value, 4)[own])
+    headroom = np.maximum(LOW_ISLAND_M, _CONTOUR_HEADROOM * np.abs(level))
+    ceiling = np.fmax(level + headroom, model.elevation[tied])
+    ceiling = np.where(sea & (level <= 0), np.minimum(ceiling, _AWASH_M), ceiling)
+    return np.where(land[tied], np.maximum(ceiling, 0), ceiling)
+
+
+def _joined_sigma(
+    model: Model, near: Reach, deep: Floats, levels: Floats, radius_m: float
+) -> Floats:
+    """Small on a line, the deep grid's own at the rim, and between them as large as the guess.
+
+    Near a line the doubt is how much of the drawn descent is real. Farther out it is whether the
+    join or the dropped depth is nearer the truth.
+    """
+    joined, deep_sigma = model.elevation[near.nodes], model.sigma[near.nodes]
+    fall = np.zeros_like(joined)
+    for beside in model.lattice.neighbours(near.nodes):
+        np.maximum(fall, np.abs(model.elevation[beside] - joined), out=fall)
+    from_line = np.sqrt(
+        (0.7 * (joined - levels[near.nearest])) ** 2
+        + (fall / 2) ** 2
+        + (_UNSEEN_SLOPE * near.distance_m) ** 2
+        + (deep_sigma * near.distance_m / radius_m) ** 2
+    )
+    from_deep = np.hypot(deep_sigma, np.nan_to_num(joined - deep[near.nodes]))
+    return np.hypot(_LINE_SIGMA_M, np.minimum(from_line, from_deep))
+
+
+def improvement_table(traces: Traces, before: Floats, after: Floats) -> pd.DataFrame:
+    """Mean absolute misfit along each named line, from elevations at the traces' points.
+
+    The improvement is ``(before - after) / before``, floored at zero.
+    """
+    level, weight = traces.ties.value, traces.ties.spring
+    points = pd.DataFrame(
+        {
+            "line": np.array([line.name for line in traces.lines], object)[traces.line],
+            "elevation_m": level,
+            "before_m": weight * np.abs(before - level),
+            "after_m": weight * np.abs(after - level),
+            "known": weight * np.isfinite(before),
+            "weight": weight,
+        }
+    )
+    table = points.groupby(["line", "elevation_m"], sort=False).sum()
+    table["before_m"] /= table.pop("known")
+    table["after_m"] /= table.pop("weight")
+    table["improvement_percent"] = improvement_percent(table["before_m"], table["after_m"])
+    return table.reset_index()
+
+
+def improvement_percent(before: pd.Series, after: pd.Series) -> pd.Series:
+    """The share of a misfit that was removed, floored at zero."""
+    return (100 * (1 - after.abs() / before.abs())).clip(lower=0)
