@@ -8,15 +8,14 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from altimetry.gravity.covariance_fit import LOCAL_SPREAD, Covariances, fit_spectrum, noise_factor
+from altimetry.gravity.long_waves import KM_PER_DEGREE
 from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
 from altimetry.gravity.window import Window, short_share
 from altimetry.tracks.passes import unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats
-from bathycore.constants import METRES_PER_DEGREE
 from bathycore.parallel import parallel_map
 
-KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 TILE_KM = 100.0
 # Neighbouring tiles fade into each other across this width, and use slopes this far beyond it.
 BLEND_KM = 16.0

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from altimetry.tracks.passes import Passes, east_and_north, to_degrees, unit_vectors
+from altimetry.tracks.passes import SAME_PLACE_M, Passes, east_and_north, to_degrees, unit_vectors
 from bathycore.arrays import Floats, Ints
 
 
@@ -94,7 +94,7 @@ def form_slopes(passes: Passes, noise: float, kind: Kind = Kind.SEA_SURFACE) -> 
         Standard deviation of a full sample, in metres or mGal.
     kind : Kind
     """
-    start = np.flatnonzero(passes.joined)
+    start = np.flatnonzero(passes.joined & (passes.steps_m() > SAME_PLACE_M))
     end = start + 1
     vectors = unit_vectors(passes.lon, passes.lat)
     lon, lat = to_degrees(vectors[start] + vectors[end])

@@ -1,0 +1,162 @@
+"""Reading grids of geoid height, dynamic topography and deflections of the vertical."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import distance_transform_edt
+
+from bathycore.errors import InputError
+from bathycore.geometry import WGS84, wrap_longitude
+from bathycore.grids import grid_axes, grid_name, grid_steps, is_geographic, make_grid
+from bathycore.read import vocabulary
+from bathycore.read.files import NETCDF_ENDINGS, open_netcdf
+from bathycore.read.grid import GridSource, read_grid
+from bathycore.read.vertical import metres_per
+from bathycore.region import Region
+from bathycore.sampling import sample_grid
+
+_RADIANS_PER_UNIT = {
+    **dict.fromkeys(("microradian", "microrad", "urad", "µrad", "μrad"), 1e-6),
+    **dict.fromkeys(("arcsecond", "arcsec"), math.radians(1 / 3600)),
+    **dict.fromkeys(("radian", "rad"), 1.0),
+}
+_GEOID = ("geoid", "geoidheight", "undulation", "mss", "meanseasurface")
+_TOPOGRAPHY = ("mdt", "dynamictopography", "meandynamictopography", "adt", "dot")
+_COMPONENTS = {
+    "north": ("northdeflection", "deflectionnorth", "north", "xi"),
+    "east": ("eastdeflection", "deflectioneast", "east", "eta"),
+}
+_HIGHEST_GEOID_M, _HIGHEST_TOPOGRAPHY_M, _STEEPEST_RAD = 150.0, 5.0, 2e-3
+_FEWEST_NODES = 8
+
+
+def _layer_units(source: Any) -> dict[str, str | None]:
+    """The unit of each two-dimensional variable, if the source is netCDF or xarray."""
+    if isinstance(source, xr.DataArray):
+        source = source.to_dataset(name=source.name or "z")
+    if isinstance(source, xr.Dataset):
+        layers = source.squeeze().data_vars.items()
+        return {str(name): layer.attrs.get("units") for name, layer in layers if layer.ndim == 2}
+    if isinstance(source, str | Path) and Path(source).suffix.lower() in NETCDF_ENDINGS:
+        with open_netcdf(source, decode_times=False) as dataset:
+            return _layer_units(dataset)
+    return {}
+
+
+def _named(layers: Sequence[str], names: Sequence[str]) -> str | None:
+    return next((layer for layer in layers if vocabulary.bare_name(layer) in names), None)
+
+
+def grid_kind(source: Any) -> str | None:
+    """``"geoid"`` or ``"deflections"`` if the names of a grid's layers say so, or else None."""
+    layers = list(_layer_units(source))
+    if any(_named(layers, names) for names in _COMPONENTS.values()):
+        return "deflections"
+    if _named(layers, _GEOID):
+        return "geoid"
+    if layers == ["z"]:
+        raise InputError(
+            f"{source if isinstance(source, str | Path) else 'the grid'}: is a grid that does not "
+            "say what it holds; pass it with --geoid or --deflections"
+        )
+    return None
+
+
+def _read_layer(
+    source: GridSource, name: str, aliases: Sequence[str], area: Region
+) -> tuple[xr.Dataset, str | None]:
+    """One layer on its own nodes within the area, and the unit that it states."""
+    units = _layer_units(source)
+    variable = _named(list(units), aliases) or (next(iter(units)) if len(units) == 1 else None)
+    if units and not variable:
+        raise InputError(
+            f"{source if isinstance(source, str | Path) else 'the grid'}: has no layer named "
+            f"{aliases[0]} (it has {', '.join(units)}); rename the one to use"
+        )
+    grid = read_grid(source, name, variable=variable)
+    if not is_geographic(grid):
+        raise InputError(f"{grid_name(grid)}: is not in longitude and latitude; reproject it")
+    (x, y), (dx, dy) = grid_axes(grid), grid_steps(grid)
+    first = float(wrap_longitude(x[0], (area.west + area.east - x[-1] + x[0]) / 2))
+    lon = first + dx * np.arange((area.west - first) // dx, (area.east - first) // dx + 2)
+    lat = y[(y >= area.south - dy) & (y <= area.north + dy) & (np.abs(y) < 90)]
+    values = sample_grid(grid, name, lon, lat[:, None], "nearest")
+    rows, columns = (np.flatnonzero(np.isfinite(values).any(axis=axis)) for axis in (1, 0))
+    if min(len(rows), len(columns)) < 2:
+        raise InputError(
+            f"{grid_name(grid)}: covers {Region(x[0], x[-1], y[0], y[-1])} and has no values round "
+            "the region; check --region, whose order is W/E/S/N"
+        )
+    ys, xs = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+    cropped = make_grid(lon[xs], lat[ys], WGS84, **{name: values[ys, xs]})  # type: ignore[arg-type]
+    cropped.attrs, cropped.encoding = grid.attrs, grid.encoding
+    return cropped, units.get(variable or "")
+
+
+def _read_heights(
+    source: GridSource, aliases: Sequence[str], area: Region, highest_m: float, what: str
+) -> xr.Dataset:
+    grid, unit = _read_layer(source, "height", aliases, area)
+    grid["height"] *= metres_per(unit or "m", grid_name(grid))
+    if (largest := float(np.abs(grid["height"]).max())) > highest_m:
+        raise InputError(
+            f"{grid_name(grid)}: reaches {largest:.4g} m, which no {what} does; check that it is "
+            "the right file, in metres, with NaN where it has no value"
+        )
+    return grid
+
+
+def _require_room(grid: xr.Dataset) -> xr.Dataset:
+    if min(grid.sizes.values()) < _FEWEST_NODES:
+        raise InputError(
+            f"{grid_name(grid)}: has under {_FEWEST_NODES} nodes across the region, too few to "
+            "give gravity; use a finer or a larger grid"
+        )
+    return grid
+
+
+def read_geoid(source: GridSource, area: Region) -> xr.Dataset:
+    """A geoid or mean sea surface within an area, as `height` in metres."""
+    return _require_room(_read_heights(source, _GEOID, area, _HIGHEST_GEOID_M, "geoid"))
+
+
+def read_topography(source: GridSource, area: Region) -> xr.Dataset:
+    """A dynamic topography within an area, as `height` in metres, carried on over the coast."""
+    grid = _read_heights(source, _TOPOGRAPHY, area, _HIGHEST_TOPOGRAPHY_M, "dynamic topography")
+    height = grid["height"].values
+    height[:] = height[tuple(distance_transform_edt(np.isnan(height), None, False, True))]
+    return grid
+
+
+def read_deflections(sources: Sequence[GridSource], area: Region, unit: str | None) -> xr.Dataset:
+    """`north` and `east` in radians within an area, from one grid or from one for each."""
+    if len(sources) > 2 or (len(sources) == 1 and len(_layer_units(sources[0])) < 2):
+        raise InputError(
+            "--deflections needs one netCDF file with north_deflection and east_deflection, or "
+            "two grids: give the option twice, north and then east"
+        )
+    parts = []
+    for place, (name, aliases) in zip((0, -1), _COMPONENTS.items(), strict=True):
+        labelled = (source for source in sources if _named(list(_layer_units(source)), aliases))
+        grid, stated = _read_layer(next(labelled, sources[place]), name, aliases, area)
+        key = "".join(filter(str.isalpha, (unit or stated or "").lower())).removesuffix("s")
+        if key not in _RADIANS_PER_UNIT:
+            raise InputError(
+                f"{grid_name(grid)}: its unit is {unit or stated or 'not stated'}; "
+                "give --deflection-unit microradian, arcsecond or radian"
+            )
+        grid[name] *= _RADIANS_PER_UNIT[key]
+        if np.abs(grid[name]).max() > _STEEPEST_RAD:
+            raise InputError(
+                f"{grid_name(grid)}: its deflections exceed any on Earth; check --deflection-unit, "
+                "and that missing values are NaN"
+            )
+        parts.append(grid)
+    north, east = parts
+    lon, lat = grid_axes(north)
+    north["east"] = north["north"].copy(data=sample_grid(east, "east", lon, lat[:, None]))
+    return _require_room(north)

@@ -1,0 +1,146 @@
+"""Residual gravity and its uncertainty on a working grid that reaches beyond the region."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from altimetry.gravity.collocation import REACH_KM, collocate
+from altimetry.gravity.covariance_fit import Covariances
+from altimetry.gravity.gridded import GriddedField
+from altimetry.gravity.harmonics import normal_gravity
+from altimetry.gravity.long_waves import KM_PER_DEGREE, missing_data_variance, smooth
+from altimetry.gravity.vening_meinesz import inverse_vening_meinesz
+from altimetry.gravity.window import SPLIT_KM
+from altimetry.tracks.slopes import Slopes
+from bathycore.arrays import Floats
+from bathycore.constants import MGAL
+from bathycore.geometry import wrap_longitude
+from bathycore.region import Region, check_grid_size
+
+# Altimetry resolves nothing under about 8 km, which an arc-minute samples four times.
+WORKING_STEP = 1 / 60
+# The working grid goes on this far past the data, where the collocation still predicts something.
+BORDER_DEGREES = 0.4
+HIGHEST_LATITUDE = 89.5
+# A node further than this from the data is extrapolated.
+COVERED_KM = 12.0
+MOST_WORKING_NODES = 40_000_000
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Fields less the reference, each of shape (len(lat), len(lon)).
+
+    Attributes
+    ----------
+    gravity, sigma : ndarray
+        The anomaly and its standard deviation, in mGal.
+    north, east : ndarray
+        Deflections in radians.
+    distance_km : ndarray
+        To the nearest observation, up to `REACH_KM`.
+    rejected_share : float
+        Of the slopes, by the collocation.
+    """
+
+    lon: Floats
+    lat: Floats
+    gravity: Floats
+    sigma: Floats
+    north: Floats
+    east: Floats
+    distance_km: Floats
+    rejected_share: float = 0.0
+
+
+def widened(region: Region, degrees: float) -> Region:
+    """A region with everything within a spherical distance of it, short of the poles."""
+    furthest = math.radians(max(abs(region.south), abs(region.north)))
+    sine = math.sin(math.radians(degrees)) / math.cos(furthest)
+    across = math.degrees(math.asin(sine)) if sine < 1 else 180.0
+    south = max(region.south - degrees, -HIGHEST_LATITUDE)
+    north = min(region.north + degrees, HIGHEST_LATITUDE)
+    return Region(region.west - across, region.east + across, south, north)
+
+
+def working_axes(lon: Floats, lat: Floats, area: Region) -> tuple[Floats, Floats]:
+    """Axes over an area that share the output's nodes where they can, about an arc-minute apart."""
+    widest = np.cos(np.radians(lat)).max()
+    x = _working_axis(lon, WORKING_STEP / widest, area.west, area.east)
+    y = _working_axis(lat, WORKING_STEP, area.south, area.north)
+    check_grid_size(len(x), len(y), MOST_WORKING_NODES)
+    return x, y[np.abs(y) < 90]
+
+
+def _working_axis(nodes: Floats, longest: float, low: float, high: float) -> Floats:
+    step = (nodes[-1] - nodes[0]) / (len(nodes) - 1)
+    ratio = step / longest / 1.1
+    step = step / math.ceil(ratio) if ratio > 1 else step * math.floor(1 / ratio)
+    first, last = math.floor((low - nodes[0]) / step), math.ceil((high - nodes[0]) / step)
+    return nodes[0] + step * np.arange(first, last + 1)
+
+
+def _area_with_data(region: Region, slopes: Slopes, cap_degrees: float) -> Region:
+    most = widened(region, max(cap_degrees, BORDER_DEGREES))
+    if most.east - most.west >= 360:
+        return most
+    lon = wrap_longitude(slopes.lon, (most.west + most.east) / 2)
+    west, east = min(lon.min(), region.west), max(lon.max(), region.east)
+    south, north = min(slopes.lat.min(), region.south), max(slopes.lat.max(), region.north)
+    data = widened(Region(west, east, south, north), BORDER_DEGREES)
+    return Region(
+        max(data.west, most.west),
+        min(data.east, most.east),
+        max(data.south, most.south),
+        min(data.north, most.north),
+    )
+
+
+def invert_slopes(
+    slopes: Slopes,
+    covariances: Covariances,
+    lon: Floats,
+    lat: Floats,
+    method: str,
+    cap_degrees: float,
+) -> Residual:
+    """Residual gravity from slopes, on a working grid round the nodes `lon` and `lat`.
+
+    With ``"ivm"`` all of the anomaly is integrated from collocated deflections. With ``"lsc"`` it
+    is collocated directly, except for the long waves, which no tile is wide enough to see.
+    """
+    region = Region(lon[0], lon[-1], lat[0], lat[-1])
+    x, y = working_axes(lon, lat, _area_with_data(region, slopes, cap_degrees))
+    found = collocate(slopes, x, y, covariances)
+    gravity = inverse_vening_meinesz(found.north, found.east, x, y, cap_degrees)
+    if method == "lsc":
+        gravity = found.short_gravity + smooth(gravity, x, y, SPLIT_KM)
+    distance = np.minimum(found.distance_km, REACH_KM)
+    covered = distance <= max(COVERED_KM, distance.min())
+    cap_km = cap_degrees * KM_PER_DEGREE
+    variance = found.short_variance + missing_data_variance(
+        gravity, covered, x, y, SPLIT_KM, cap_km
+    )
+    return Residual(
+        x, y, gravity, np.sqrt(variance), found.north, found.east, distance, found.rejected_share
+    )
+
+
+def invert_grid(field: GriddedField, cap_degrees: float) -> Residual:
+    """Residual gravity from gridded deflections, on their own nodes."""
+    lon, lat = field.lon, field.lat
+    gravity = inverse_vening_meinesz(field.north, field.east, lon, lat, cap_degrees)
+    covered = np.isfinite(field.north + field.east)
+    steps_km = KM_PER_DEGREE * np.array(
+        [lat[1] - lat[0], (lon[1] - lon[0]) * np.cos(np.radians(lat.mean()))]
+    )
+    # White noise of one microradian in both deflections is white noise of 0.98 mGal.
+    variance = (field.noise_rad * normal_gravity(lat)[:, None] / MGAL) ** 2
+    variance = variance + missing_data_variance(
+        gravity, covered, lon, lat, steps_km.max() / 2, cap_degrees * KM_PER_DEGREE
+    )
+    distance = np.minimum(distance_transform_edt(~covered, steps_km), REACH_KM)
+    north, east = np.nan_to_num(field.north), np.nan_to_num(field.east)
+    return Residual(lon, lat, gravity, np.sqrt(variance), north, east, distance)

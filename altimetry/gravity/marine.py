@@ -1,0 +1,330 @@
+"""Marine gravity from altimeter tracks or from grids, by remove, compute and restore."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from altimetry.gravity import grid_inputs
+from altimetry.gravity.collocation import REACH_KM
+from altimetry.gravity.covariance_fit import fit_covariances
+from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
+from altimetry.gravity.harmonics import GravityModel, ReferenceField
+from altimetry.gravity.icgem import ModelSource, read_gravity_model
+from altimetry.gravity.inversion import (
+    COVERED_KM,
+    Residual,
+    invert_grid,
+    invert_slopes,
+    widened,
+    working_axes,
+)
+from altimetry.gravity.mgd77 import CruiseSource
+from altimetry.gravity.observations import Source, grid_source, mission_source, ship_source
+from altimetry.gravity.ship import read_cruises
+from altimetry.gravity.surfaces import Surfaces
+from altimetry.products.heights import HeightsSource
+from altimetry.products.plain import source_name
+from altimetry.tracks.prepare import Mission, prepare_tracks, within
+from altimetry.tracks.slopes import Slopes
+from bathycore.arrays import Floats
+from bathycore.errors import InputError
+from bathycore.geometry import WGS84
+from bathycore.grids import make_grid
+from bathycore.provenance import is_simulated, with_provenance
+from bathycore.read.grid import GridSource
+from bathycore.region import Region, Spacing, node_axes
+from bathycore.results import GridResult, Result
+from bathycore.sampling import resample, sample_grid
+
+METHODS = ("ivm", "lsc")
+FURTHEST_LATITUDE = 89.0
+WIDEST_DEFAULT_CAP = 3.0
+FEWEST_SLOPES = 50
+# Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
+# seldom does.
+SUSPECT_LEVEL_M = 5.0
+
+
+def marine_gravity(
+    tracks: HeightsSource | Sequence[HeightsSource] = (),
+    *,
+    region: Region | str | Sequence[float],
+    spacing: Spacing | str = "1m",
+    reference: ModelSource,
+    method: str = "ivm",
+    max_degree: int | None = None,
+    geoid: GridSource | None = None,
+    deflections: GridSource | Sequence[GridSource] | None = None,
+    deflection_unit: str | None = None,
+    deflections_are_slopes: bool = False,
+    ship_gravity: CruiseSource | Sequence[CruiseSource] = (),
+    ship_noise_mgal: float = 2.0,
+    dynamic_topography: GridSource | None = None,
+    rate_hz: float = 2.0,
+    cap_degrees: float | None = None,
+) -> GridResult:
+    """Compute free-air gravity anomalies at sea.
+
+    Parameters
+    ----------
+    tracks
+        Altimeter products, retracked heights, or tables of `lon`, `lat`, `ssh` and `track`. A grid
+        among them whose layers are named as a geoid or as deflections is taken as that.
+    region, spacing
+        The output grid, in degrees. Data within the cap round it are used too.
+    reference
+        An ICGEM model to remove and restore, or ``"none"`` if the inputs are residual already.
+    method
+        ``"ivm"`` integrates deflections by inverse Vening Meinesz; ``"lsc"`` collocates gravity.
+    max_degree
+        Where to cut the reference; by default it is used whole.
+    geoid
+        A grid of geoid heights, or a mean sea surface together with `dynamic_topography`.
+    deflections
+        One grid with `north_deflection` and `east_deflection`, or the north and the east grid.
+    deflection_unit
+        ``"microradian"``, ``"arcsecond"`` or ``"radian"``, if the grids do not say.
+    deflections_are_slopes
+        The grids hold the geoid's slopes, which are minus the deflections.
+    ship_gravity, ship_noise_mgal
+        Cruises to add to the collocation, and their noise.
+    dynamic_topography
+        A grid in metres, to subtract from `tracks` and `geoid`.
+    rate_hz
+        The rate to average the heights to.
+    cap_degrees
+        Radius of the integration. The default is 3°, falling to 1° as the reference's degree
+        rises to 720.
+
+    Returns
+    -------
+    GridResult
+        With `gravity_anomaly` and `uncertainty` (mGal), `north_deflection` and `east_deflection`
+        (microradians), and `extrapolated` for nodes over 12 km from any data.
+
+    References
+    ----------
+    Hwang and Parsons (1995), Geophysical Journal International 122, 551-568. Hwang (1998),
+    Journal of Geodesy 72, 304-312.
+    """
+    region = Region.parse(region)
+    lon, lat = node_axes(region, spacing, geographic=True)
+    _check_settings(region, method, rate_hz, ship_noise_mgal, cap_degrees)
+    working_axes(lon, lat, region)  # refuses a job that cannot fit, before anything is read
+    files = _sort_inputs(tracks, geoid, deflections)
+    cruises = read_cruises(ships) if (ships := _as_list(ship_gravity)) else None
+    model = _read_reference(reference, max_degree)
+    cap = cap_degrees or _default_cap(model)
+    area = widened(Region(lon[0], lon[-1], lat[0], lat[-1]), cap)
+    topography = _read_topography(dynamic_topography, region, area)
+    geoids = [grid_inputs.read_geoid(source, area) for source in files["geoid"]]
+    pairs = [files["deflections"]] if files["deflections"] else []
+    tilts = [grid_inputs.read_deflections(pair, area, deflection_unit) for pair in pairs]
+    # A coarse grid's outermost nodes may lie a little beyond the area.
+    box = widened(area, 0.5)
+    field = ReferenceField(model, box.west, box.east, box.south, box.north) if model else None
+    surfaces = Surfaces(model, field, topography)
+
+    missions = prepare_tracks(files["tracks"], area, surfaces.sea_surface_m, rate_hz)
+    if files["tracks"] and not any(
+        within(region, m.slopes.lon, m.slopes.lat).any() for m in missions
+    ):
+        raise InputError(
+            f"{source_name(files['tracks'][0])}: no track has five valid heights in a row within "
+            f"{region}; check --region, whose order is W/E/S/N, and the track column"
+        )
+    grids = [from_geoid(grid, surfaces) for grid in geoids]
+    grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
+    if method == "ivm" and len(grids) == 1 and not missions and cruises is None:
+        residual, findings = invert_grid(grids[0], cap), _grid_findings(grids[0])
+    else:
+        sources = [*map(mission_source, missions), *map(grid_source, grids)]
+        if cruises is not None:
+            sources.append(ship_source(cruises, area, surfaces.anomaly_mgal, ship_noise_mgal))
+        residual, findings = _collocate_sources(sources, lon, lat, method, cap)
+
+    grid = _restore(residual, surfaces, lon, lat)
+    settings = {
+        "method": method,
+        "reference": model.name if model else "none",
+        "max_degree": model.degree if model else None,
+        "cap_degrees": cap,
+    }
+    options = {
+        "region": str(region),
+        "spacing": spacing,
+        "rate_hz": rate_hz,
+        "ship_noise_mgal": ship_noise_mgal,
+        "deflection_unit": deflection_unit,
+        "deflections_are_slopes": deflections_are_slopes,
+    }
+    inputs = [files, ships, dynamic_topography, reference if model else None]
+    grid = with_provenance(grid, "gravity", settings | options, inputs)
+    if any(map(is_simulated, [*missions, *geoids, *tilts, cruises])):
+        grid.attrs["simulated"] = "yes"
+    return GridResult(
+        grid=grid,
+        summary=settings | _figures(grid) | findings.summary,
+        tables=findings.tables,
+        notes=_notes(grid, model, missions, grids, cruises is not None) + findings.notes,
+    )
+
+
+def _as_list(sources: Any) -> list[Any]:
+    if sources is None:
+        return []
+    return list(sources) if isinstance(sources, list | tuple) else [sources]
+
+
+def _check_settings(
+    region: Region, method: str, rate_hz: float, ship_noise_mgal: float, cap: float | None
+) -> None:
+    if method not in METHODS:
+        raise InputError(f"--method is {method!r}; choose {' or '.join(METHODS)}")
+    if max(-region.south, region.north) > FURTHEST_LATITUDE:
+        raise InputError(f"region {region} passes {FURTHEST_LATITUDE:g}° of latitude; end it there")
+    if not 0.5 <= rate_hz <= 40:
+        raise InputError(f"--rate-hz is {rate_hz:g}; choose from 0.5 to 40")
+    if not 0 < ship_noise_mgal < np.inf:
+        raise InputError(f"--ship-noise-mgal is {ship_noise_mgal:g}; it must be above zero")
+    if cap is not None and not 0.25 <= cap <= 20:
+        raise InputError(f"--cap-degrees is {cap:g}; choose from 0.25 to 20")
+
+
+def _sort_inputs(tracks: Any, geoid: Any, deflections: Any) -> dict[str, list[Any]]:
+    files = {"tracks": [], "geoid": _as_list(geoid), "deflections": _as_list(deflections)}
+    for source in _as_list(tracks):
+        files[grid_inputs.grid_kind(source) or "tracks"].append(source)
+    if not any(files.values()):
+        raise InputError("there is nothing to compute from; give tracks, --geoid or --deflections")
+    return files
+
+
+def _read_reference(reference: ModelSource, max_degree: int | None) -> GravityModel | None:
+    if not (isinstance(reference, str) and reference.lower() == "none"):
+        return read_gravity_model(reference, max_degree)
+    if max_degree is not None:
+        raise InputError("--max-degree cuts the reference, which is none; leave one of them out")
+    return None
+
+
+def _default_cap(model: GravityModel | None) -> float:
+    """Two of the longest wavelengths that the reference leaves in the residual."""
+    return (
+        float(np.clip(720 / model.degree, 1, WIDEST_DEFAULT_CAP)) if model else WIDEST_DEFAULT_CAP
+    )
+
+
+def _read_topography(source: GridSource | None, region: Region, area: Region) -> xr.Dataset | None:
+    if source is None:
+        return None
+    grid = grid_inputs.read_topography(source, widened(area, 1))
+    middle = (region.west + region.east) / 2, (region.south + region.north) / 2
+    if np.isnan(sample_grid(grid, "height", *middle)):
+        raise InputError(f"{source_name(grid)}: does not cover region {region}; use one that does")
+    return grid
+
+
+def _collocate_sources(
+    sources: list[Source], lon: Floats, lat: Floats, method: str, cap: float
+) -> tuple[Residual, Result]:
+    slopes = Slopes.concat([source.slopes for source in sources])
+    if len(slopes) < FEWEST_SLOPES:
+        raise InputError(
+            f"only {len(slopes)} slopes lie in or near the region, and {FEWEST_SLOPES} are the "
+            "fewest that a covariance can be fitted to; add tracks or widen the region"
+        )
+    fitted = fit_covariances(slopes)
+    residual = invert_slopes(slopes, fitted, lon, lat, method, cap)
+    rows = pd.DataFrame(map(Source.row, sources, fitted.noise_factors))
+    covariance = {
+        "source_depth_km": fitted.spectrum.depth_km,
+        "spectral_exponent": fitted.spectrum.exponent,
+        "shortest_wavelength_km": fitted.shortest_km,
+        "drift_cm_in_100_km": 1000 * fitted.drift,
+        "slopes_rejected_percent": 100 * residual.rejected_share,
+    }
+    tables = {"Sources": rows, "Fitted covariance": pd.DataFrame([covariance])}
+    return residual, Result(summary={"slopes": len(slopes)}, tables=tables)
+
+
+def _grid_findings(field: GriddedField) -> Result:
+    note = (
+        "The uncertainty holds the grid's node-to-node noise and the effect of its edges and gaps. "
+        "Smooth errors of the grid cannot be seen in it and are left out, so it is a lower bound."
+    )
+    return Result(summary={"deflection_noise_microradian": 1e6 * field.noise_rad}, notes=[note])
+
+
+def _restore(residual: Residual, surfaces: Surfaces, lon: Floats, lat: Floats) -> xr.Dataset:
+    names = ("gravity", "north", "east", "sigma", "distance_km")
+    layers = {name: getattr(residual, name) for name in names}
+    working = make_grid(residual.lon, residual.lat, WGS84, **layers)
+    like = make_grid(lon, lat, WGS84)
+    gravity, north, east = (resample(working, name, like, "cubic") for name in names[:3])
+    sigma, distance = (resample(working, name, like) for name in names[3:])
+    reference = surfaces.deflections_rad(lon, lat[:, None])
+    # Far from the data a reference field is still an estimate, but zero is not.
+    unknown = np.where((distance > REACH_KM - 1e-6) & (surfaces.model is None), np.nan, 0)
+    grid = make_grid(
+        lon,
+        lat,
+        WGS84,
+        gravity_anomaly=gravity + surfaces.anomaly_mgal(lon, lat[:, None]) + unknown,
+        uncertainty=sigma + unknown,
+        north_deflection=1e6 * (north + reference[0]) + unknown,
+        east_deflection=1e6 * (east + reference[1]) + unknown,
+        extrapolated=~(distance <= COVERED_KM),
+    )
+    if grid["gravity_anomaly"].isnull().all():
+        raise InputError("the data lie beside the region, not in it; check --region (W/E/S/N)")
+    for way in ("north", "east"):
+        description = f"{way} deflection of the vertical, minus the geoid's slope"
+        grid[f"{way}_deflection"].attrs = {"long_name": description, "units": "microradian"}
+    grid["extrapolated"].attrs["long_name"] = f"over {COVERED_KM:g} km from the nearest observation"
+    return grid
+
+
+def _figures(grid: xr.Dataset) -> dict[str, float]:
+    return {
+        "anomaly_min_mgal": float(grid["gravity_anomaly"].min()),
+        "anomaly_max_mgal": float(grid["gravity_anomaly"].max()),
+        "median_uncertainty_mgal": float(grid["uncertainty"].median()),
+        "extrapolated_percent": 100 * float(grid["extrapolated"].mean()),
+    }
+
+
+def _notes(
+    grid: xr.Dataset,
+    model: GravityModel | None,
+    missions: list[Mission],
+    grids: list[GriddedField],
+    with_ships: bool,
+) -> list[str]:
+    notes = ["The inputs are simulated."] if is_simulated(grid) else []
+    levels = {mission.name: mission.level_m for mission in missions}
+    levels |= {g.name: float(np.nanmedian(g.height)) for g in grids if g.height is not None}
+    name, level = max(levels.items(), key=lambda item: abs(item[1]), default=("", 0.0))
+    if model is None:
+        notes.append(
+            "No reference field was restored: the anomalies are residual, like the inputs."
+        )
+    if abs(level) > SUSPECT_LEVEL_M:
+        advice = (
+            "from the reference geoid. If they are residual already, use --reference none."
+            if model
+            else "from zero, so they do not look residual. Without a --reference model, gravity "
+            "of wavelengths beyond the cap is lost."
+        )
+        notes.append(f"The heights of {name} lie {level:.1f} m {advice}")
+    if grid["extrapolated"].any():
+        notes.append(
+            f"Nodes over {COVERED_KM:g} km from any data, such as those on land, are flagged as "
+            f"extrapolated. Further out they {'tend to the reference' if model else 'are empty'}."
+        )
+    if with_ships:
+        notes.append("The ship gravity is part of this grid, so it can no longer validate it.")
+    return notes
