@@ -1,0 +1,1 @@
+"""Shallow depth and shorelines from multispectral images."""

@@ -1,0 +1,198 @@
+"""Shorelines between the pixels of an image, and depth contours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import contourpy
+import numpy as np
+import pandas as pd
+import shapely
+
+from bathycore.arrays import Floats, PathLike
+from bathycore.errors import InputError
+from bathycore.geometry import metric_points, transform_points
+from bathycore.grids import grid_axes, grid_crs
+from bathycore.lines import Line, Lines
+from bathycore.parallel import parallel_map
+from bathycore.provenance import is_simulated
+from bathycore.read.grid import GridSource, read_grid
+from bathycore.results import Result
+from bathycore.tides import TideSource
+from sdb.optical.levels import scene_levels_m
+from sdb.optical.read import Images, as_list, open_scenes
+from sdb.optical.sampling import survey_scene
+from sdb.optical.scene import Scene, Tile
+from sdb.optical.shore import MARGIN, ShoreModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TILE_SIZE = 1024
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class CoastlineResult(Result):
+    """A result whose product is `lines`, in the first image's coordinate system."""
+
+    lines: Lines
+
+    def save(self, path: PathLike) -> None:
+        """Write the lines, each with its name and elevation, as GeoJSON."""
+        from bathycore.write.lines import write_lines
+
+        write_lines(self.lines, path)
+
+    def plot(self) -> "Figure":
+        """A map of the lines, with a colour for each elevation."""
+        from matplotlib.collections import LineCollection
+
+        from bathycore.plots import label_map, new_figure
+
+        figure, (axes,) = new_figure(simulated=self.lines.simulated)
+        features = self.lines.features
+        for index, level in enumerate(sorted({f.elevation_m for f in features}, reverse=True)):
+            paths = [line.xy for line in features if line.elevation_m == level]
+            axes.add_collection(LineCollection(paths, color=f"C{index}", label=f"{level:g} m"))
+        axes.autoscale()
+        geographic = bool(self.lines.crs and self.lines.crs.is_geographic)
+        label_map(axes, geographic, float(np.mean(axes.get_ylim())))
+        axes.set_title("Shorelines and contours")
+        if features:
+            axes.legend()
+        return figure
+
+
+def extract_coastline(
+    images: Images,
+    *,
+    bands: str | Sequence[str] | None = None,
+    sensor: str | None = None,
+    index: str = "auto",
+    threshold: float | None = None,
+    land_threshold: float | None = None,
+    min_pixels: float = 4.0,
+    depth: GridSource | None = None,
+    contours: float | Sequence[float] | None = None,
+    tide: TideSource | Sequence[TideSource] | None = None,
+    time: Any = None,
+    tide_unit: str | None = None,
+    tide_zone: str | None = None,
+    scale: float | None = None,
+    offset: float | None = None,
+    rpc_height: float = 0.0,
+) -> CoastlineResult:
+    """Trace the waterline to a fraction of a pixel, and chosen contours of a depth grid.
+
+    Parameters
+    ----------
+    images, bands, sensor, land_threshold, scale, offset, rpc_height
+        As in `optical_depth`. Each scene gives its own waterline.
+    index
+        What tells land from water: ``ndwi`` (McFeeters 1996), ``ndvi``, ``green-red`` or ``pca``.
+        ``auto`` is ``ndwi``, or ``green-red`` if there is no infrared band.
+    threshold
+        The index's value at the shore. By default it is found.
+    min_pixels
+        Rings that enclose fewer pixels than this, such as boats, are dropped.
+    depth, contours
+        A depth grid, such as that of `optical_depth`, and the depths in metres (positive down)
+        at which to contour it; 20 by default.
+    tide, time, tide_unit, tide_zone
+        As in `optical_depth`. The waterline gets this elevation; 0 m by default.
+    """
+    if contours is not None and depth is None:
+        raise InputError("--contour needs --depth, a grid such as `bathyfuse optical` writes")
+    depths_m = [float(value) for value in as_list(20.0 if contours is None else contours)]
+    if not all(value >= 0 for value in depths_m):
+        raise InputError("--contour is a depth in metres, positive down, such as 20")
+    grid = None if depth is None else read_grid(depth)
+    scenes = open_scenes(images, bands, sensor, scale=scale, offset=offset, rpc_height=rpc_height)
+    levels, _ = scene_levels_m(scenes, tide, time, tide_unit, tide_zone)
+    frame, features, notes, shores = scenes[0].frame, list[Line](), [], []
+    for scene, level in zip(scenes, levels, strict=True):
+        overview = survey_scene(scene, land_threshold=land_threshold)
+        shore = ShoreModel(overview.water, index, threshold).fit(overview.values, scene.name)
+        shores.append(shore)
+        paths = _without_specks(_waterline(scene, shore), min_pixels)
+        if not paths:
+            notes.append(
+                f"No shore was found in {scene.name}; if it has one, set --land-threshold."
+            )
+        for path in paths:
+            xy = np.column_stack(frame.coordinates(path[:, 1], path[:, 0]))
+            kind = "island" if _is_ring(path) and not shapely.LinearRing(path).is_ccw else "shore"
+            features.append(Line(f"{kind} {len(features) + 1}", xy, level))
+    shorelines = len(features)
+    for depth_m in depths_m if grid is not None else ():
+        found = _contour(grid, depth_m, min_pixels, frame.crs)
+        features += found
+        if not found:
+            notes.append(f"The depth grid has no {depth_m:g} m contour.")
+    if tide is None:
+        notes.append("The shore is the waterline at the moment of the image, taken as 0 m.")
+    simulated = any(scene.simulated for scene in scenes) or is_simulated(grid)
+    geographic = bool(frame.crs and frame.crs.is_geographic)
+    table = pd.DataFrame(
+        [(f.name, f.elevation_m, f.closed, _length_km(f, geographic)) for f in features],
+        columns=["name", "elevation_m", "closed", "length_km"],
+    )
+    summary = {
+        "index": shores[0].index,
+        "threshold": shores[0].threshold_,
+        "shorelines": shorelines,
+        "shore_length_km": float(table.length_km[:shorelines].sum()),
+        "contours": len(features) - shorelines,
+    }
+    lines = Lines(features, frame.crs, f"coastline of {scenes[0].name}", simulated)
+    return CoastlineResult(lines=lines, summary=summary, tables={"Lines": table}, notes=notes)
+
+
+def _waterline(scene: Scene, shore: ShoreModel) -> list[Floats]:
+    """Paths in (column, row), joined across tiles, with land always on the same side."""
+    traced = parallel_map(partial(_trace, scene, shore), scene.frame.tiles(_TILE_SIZE), "Tracing")
+    # Rounding makes the two tiles at a seam agree on where the line crosses it.
+    pieces = [shapely.LineString(path.round(6)) for paths in traced for path in paths]
+    joined = shapely.line_merge(shapely.MultiLineString(pieces), directed=True)
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(joined)]
+
+
+def _trace(scene: Scene, shore: ShoreModel, tile: Tile) -> list[Floats]:
+    tile = tile._replace(height=tile.height + 1, width=tile.width + 1)
+    land = shore.land_fraction(scene.read(tile.grown(MARGIN)))[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    return [path + np.array([tile.column, tile.row]) for path in _paths(-land, -0.5)]
+
+
+def _paths(values: Floats, level: float) -> list[Any]:
+    generator = contourpy.contour_generator(z=values, line_type="Separate", corner_mask=False)
+    return list(generator.lines(level))
+
+
+def _is_ring(path: Floats) -> bool:
+    return len(path) > 3 and bool(np.all(path[0] == path[-1]))
+
+
+def _without_specks(paths: list[Floats], min_pixels: float) -> list[Floats]:
+    """Paths in pixel units that are large enough to keep, the longest first."""
+
+    def pixels(path: Floats) -> float:
+        return shapely.Polygon(path).area if _is_ring(path) else shapely.LineString(path).length
+
+    kept = [path for path in paths if pixels(path) >= min_pixels]
+    return sorted(kept, key=lambda path: -shapely.LineString(path).length)
+
+
+def _contour(grid: Any, depth_m: float, min_pixels: float, crs: Any) -> list[Line]:
+    paths = _without_specks(_paths(grid["elevation"].values, -depth_m), min_pixels)
+    lines = []
+    for number, path in enumerate(paths, start=1):
+        x, y = (np.interp(path[:, k], np.arange(len(a)), a) for k, a in enumerate(grid_axes(grid)))
+        xy = np.column_stack(transform_points(x, y, grid_crs(grid), crs))
+        lines.append(Line(f"{depth_m:g} m contour {number}", xy, -depth_m))
+    return lines
+
+
+def _length_km(line: Line, geographic: bool) -> float:
+    points = metric_points(line.xy[:, 0], line.xy[:, 1], geographic)
+    return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / 1000)

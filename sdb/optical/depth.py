@@ -1,0 +1,282 @@
+"""Shallow depth from multispectral images and some soundings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bathycore.arrays import PathLike
+from bathycore.datums import common_datum
+from bathycore.errors import InputError
+from bathycore.grids import flag_attributes
+from bathycore.provenance import with_provenance
+from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.results import GridResult, Result
+from bathycore.soundings import Soundings
+from bathycore.tides import TideSource
+from sdb.optical import evidence
+from sdb.optical.calibration import Calibration, PixelSoundings, Settings, calibrate
+from sdb.optical.ensemble import METHODS
+from sdb.optical.levels import scene_levels_m
+from sdb.optical.mapping import SceneMapper, map_scenes
+from sdb.optical.model import OpticalModel
+from sdb.optical.read import Images, as_list, open_scenes
+from sdb.optical.sampling import survey_scene
+from sdb.optical.scene import Scene
+from sdb.optical.sensors import INFRARED, band_name
+from sdb.optical.water import Cover
+
+_NO_SOUNDINGS = (
+    "an image alone does not give depth in metres: it needs --soundings, a table of x, y and "
+    "depth with 30 or more points spread over the shallows (0 to 20 m), or --model, a model "
+    "saved from a similar scene. Free sources: ICESat-2 ATL24 (nsidc.org/data/atl24), NOAA "
+    "surveys and lidar (ncei.noaa.gov/maps/bathymetry), EMODnet, or depths read off a chart"
+)
+_TILE_SIZES = range(16, 4097)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class OpticalResult(GridResult):
+    """A depth grid with its evidence, and the first scene's `model` for use on other scenes."""
+
+    model: OpticalModel
+
+
+def optical_depth(
+    images: Images,
+    soundings: SoundingsSource | Sequence[SoundingsSource] | None = None,
+    *,
+    bands: str | Sequence[str] | None = None,
+    sensor: str | None = None,
+    method: str = "auto",
+    band: str | None = None,
+    classes: int | None = None,
+    model: OpticalModel | PathLike | None = None,
+    tide: TideSource | Sequence[TideSource] | None = None,
+    time: Any = None,
+    tide_unit: str | None = None,
+    tide_zone: str | None = None,
+    deep_water: Any = None,
+    glint: bool = True,
+    land_threshold: float | None = None,
+    max_depth: float = 30.0,
+    scale: float | None = None,
+    offset: float | None = None,
+    rpc_height: float = 0.0,
+    tile_size: int = 768,
+    seed: int = 0,
+) -> OpticalResult:
+    """Map shallow depth from one or more images of a place.
+
+    Parameters
+    ----------
+    images
+        One file, a file for each band, or xarray objects. A band name that comes a second time
+        starts another scene; scenes are fitted one by one and combined by their uncertainty.
+    soundings
+        Depths to calibrate on, already reduced to their datum: from about 30 to millions.
+    bands
+        The names of all bands in file order, such as ``"blue,green,red,nir"``. By default they
+        come from the metadata, the file names or the `sensor`.
+    sensor
+        ``formosat-2``, ``sentinel-2``, ``landsat-8``, ``landsat-9`` or ``worldview``.
+    method
+        ``auto`` weighs all candidates by their error on withheld blocks. The published ones are
+        ``single-band``, ``ratio`` (Stumpf et al. 2003) and ``multiband`` (Lyzenga 1985).
+    band
+        The band of the single-band model; green by default.
+    classes
+        Divide the water into at most so many ISODATA classes, with a regression for each.
+    model
+        A fitted model or its file, to apply in place of calibrating on `soundings`.
+    tide, time, tide_unit, tide_zone
+        The water level above the soundings' datum: metres or a gauge record, once or for each
+        scene. A gauge is read at `time` (UTC, one for each scene; by default from the metadata).
+        The last two say what a gauge file does not.
+    deep_water
+        A polygon file that marks optically deep water. By default the darkest water is taken.
+    glint
+        Whether to remove sun glint where the infrared band shows some.
+    land_threshold
+        The infrared value above which a pixel is land or cloud. By default it is found.
+    max_depth
+        Metres. Deeper soundings are left out, and deeper results are NaN.
+    scale, offset
+        Values are ``stored * scale + offset``. They overrule the metadata and the sensor.
+    rpc_height
+        The sea's height above the WGS84 ellipsoid in metres, for an image placed by RPCs.
+    tile_size
+        Pixels on the side of a tile. It affects memory and speed, never the result.
+
+    Returns
+    -------
+    OpticalResult
+        Its grid has `elevation`, `uncertainty`, `extrapolated` and `cover` on the first scene's
+        pixels. Land, cloud and water too deep to see are NaN.
+    """
+    _check_choices(soundings, model, method, max_depth, tile_size)
+    band = band_name(band, None) if band else None
+    saved = model if model is None or isinstance(model, OpticalModel) else OpticalModel.load(model)
+    also = saved.bands if saved else [band] if band else []
+    scenes = open_scenes(
+        images, bands, sensor, scale=scale, offset=offset, rpc_height=rpc_height, also=also
+    )
+    levels, datum = scene_levels_m(scenes, tide, time, tide_unit, tide_zone)
+    inputs, simulated = [images, soundings, model, deep_water, tide], [s.simulated for s in scenes]
+    settings = Settings(method, band, classes, max_depth, tile_size, seed)
+    # Sums inside BLAS depend on its thread count, and the results must not.
+    with threadpool_limits(1):
+        if saved:
+            mappers = []
+            for scene, level in zip(scenes, levels, strict=True):
+                scene = _with_bands(scene, saved.bands)
+                water = survey_scene(scene, glint, land_threshold, deep_water).water
+                features = saved.features(water, scene.frame.pixel_m, scene.name)
+                mappers.append(
+                    SceneMapper(
+                        scene, features, saved.predictor, level, max_depth, saved.least_signal
+                    )
+                )
+            correlation, findings = np.ones((len(scenes),) * 2), _applied(saved)
+        else:
+            points = Soundings.concat([read_soundings(source) for source in _sources(soundings)])
+            datum = common_datum(points.vertical_datum, datum)
+            pixels, fits = _by_pixel(points, scenes[0]), list[Calibration]()
+            for scene, level in zip(scenes, levels, strict=True):
+                overview = survey_scene(scene, glint, land_threshold, deep_water)
+                block_m = fits[0].block_m if fits else None
+                fits.append(calibrate(scene, overview, pixels, level, settings, block_m))
+            correlation, scores = evidence.pool_scenes(fits, pixels.elevation)
+            mappers, findings = [fit.mapper for fit in fits], _calibrated(fits, scores)
+            saved = replace(fits[0].model, simulated=any(simulated) or points.simulated)
+        layers, counts = map_scenes(mappers, correlation, tile_size)
+    _describe_map(findings, mappers, counts)
+    if tide is None and (len(scenes) > 1 or model is not None):
+        findings.notes.append("No --tide was given, so the water level is taken as 0 m throughout.")
+
+    grid = scenes[0].frame.grid(datum, **layers)
+    grid["cover"].attrs = {
+        "long_name": "what the image shows",
+        **flag_attributes({cover.value: cover.name.lower() for cover in Cover}),
+    }
+    if "water_class" in grid:
+        grid["water_class"].attrs = {"long_name": "ISODATA class of the water; 0 is not water"}
+    if saved.simulated or any(simulated):
+        grid.attrs["simulated"] = "yes"
+    record = vars(settings) | {
+        "bands": [scene.band_names for scene in scenes],
+        "scaling": [[(b.scale, b.offset) for b in scene.bands] for scene in scenes],
+        "tide": levels,
+        "glint": glint,
+        "land_threshold": land_threshold,
+        "rpc_height": rpc_height,
+    }
+    grid = with_provenance(grid, "optical", record, inputs, seed)
+    return OpticalResult(grid=grid, model=saved, **vars(findings))
+
+
+def _check_choices(
+    soundings: Any, model: Any, method: str, max_depth: float, tile_size: int
+) -> None:
+    if model is None and not _sources(soundings):
+        raise InputError(_NO_SOUNDINGS)
+    if model is not None and _sources(soundings):
+        raise InputError(
+            "give --soundings to fit a model or --model to apply one, not both; "
+            "`bathyfuse validate` checks a result against soundings"
+        )
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    if not max_depth > 0:
+        raise InputError(f"--max-depth is {max_depth}; give metres below the surface, such as 30")
+    if tile_size not in _TILE_SIZES:
+        raise InputError(f"--tile-size is {tile_size}; it must be from 16 to 4096 pixels")
+
+
+def _sources(soundings: Any) -> list[Any]:
+    if isinstance(soundings, np.ndarray):
+        return [soundings]
+    return [] if soundings is None else as_list(soundings)
+
+
+def _by_pixel(soundings: Soundings, scene: Scene) -> PixelSoundings:
+    outline = scene.frame.grid()
+    outline.encoding["source"] = scene.name
+    inside = soundings.within(outline)
+    row, column = scene.frame.pixels(inside.x, inside.y)
+    median = pd.Series(inside.elevation).groupby(row * scene.frame.width + column).median().dropna()
+    row, column = np.divmod(median.index.to_numpy(), scene.frame.width)
+    return PixelSoundings(soundings.name, row, column, median.to_numpy())
+
+
+def _with_bands(scene: Scene, visible: list[str]) -> Scene:
+    """`scene` with just the visible bands of a model, in its order."""
+    by_name = dict(zip(scene.band_names, scene.bands, strict=True))
+    if missing := [name for name in visible if name not in by_name]:
+        raise InputError(
+            f"{scene.name}: lacks {', '.join(missing)}, which the model was fitted on; add the "
+            "band, or fit the model without it"
+        )
+    names = visible + [name for name in by_name if name in INFRARED]
+    return replace(scene, bands=[by_name[name] for name in names])
+
+
+def _applied(model: OpticalModel) -> Result:
+    note = (
+        "A saved model was applied. Its uncertainty is that of the scene it was fitted to; "
+        "different water, bed or atmosphere adds to it, so validate against local soundings."
+    )
+    return Result(summary={"method": model.method}, notes=[note])
+
+
+def _calibrated(fits: list[Calibration], scores: dict[str, float]) -> Result:
+    first = fits[0]
+    findings = Result(
+        summary={
+            "method": first.chosen,
+            **({"band": first.band} if first.chosen.startswith("single-band") else {}),
+            "soundings_used": len(np.unique(np.concatenate([fit.used for fit in fits]))),
+            "block_m": first.block_m,
+            "withheld_rmse_m": scores["rmse"],
+            "withheld_r2": scores["r2"],
+            "image_has_skill": any(map(evidence.image_has_skill, fits)),
+        }
+    )
+    for number, fit in enumerate(fits, start=1):
+        which = f", scene {number}" * (len(fits) > 1)
+        findings.tables[f"Leaderboard on withheld blocks{which}"] = evidence.leaderboard(fit)
+        findings.tables[f"Accuracy by class{which}"] = evidence.accuracy_by_class(fit)
+        if (table := evidence.coefficients(fit)) is not None:
+            findings.tables[f"Coefficients{which}"] = table
+        start = f"Scene {number}: " * (len(fits) > 1)
+        findings.notes += [start + note for note in evidence.calibration_notes(fit)]
+    return findings
+
+
+def _describe_map(findings: Result, mappers: list[SceneMapper], counts: dict[str, int]) -> None:
+    frame, mapped = mappers[0].scene.frame, counts["bottom"] + counts["sounded"]
+    percent = 100 / (frame.height * frame.width)
+    findings.summary |= {
+        "scenes": len(mappers),
+        "tide_m": mappers[0].level_m if len(mappers) == 1 else [m.level_m for m in mappers],
+        "mapped_km2": mapped * frame.pixel_m[0] * frame.pixel_m[1] / 1e6,
+        "mapped_percent": percent * mapped,
+        **{f"{name}_percent": percent * counts[name] for name in ("too_deep", "land", "cloud")},
+        "extrapolated_percent_of_mapped": 100 * counts["extrapolated"] / max(mapped, 1),
+    }
+    for number, mapper in enumerate(mappers, start=1):
+        which = f", scene {number}" * (len(mappers) > 1)
+        findings.tables[f"Radiometry{which}"] = evidence.radiometry(mapper.features.water)
+        if not mapper.features.water.infrared:
+            findings.notes.append(
+                f"{mapper.scene.name} has no infrared band, so glint stays in, and cloud or dark "
+                "land may be mapped as water; mask them in the image first."
+            )
+    if counts["sounded"]:
+        findings.notes.append(
+            f"In {100 * counts['sounded'] / mapped:.2g} % of the mapped area the bed is not "
+            "visible and the depth rests on nearby soundings (`cover` is `sounded`)."
+        )

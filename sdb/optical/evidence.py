@@ -1,0 +1,138 @@
+"""The tables and notes by which a user can judge a calibration."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bathycore.accuracy import SHARES_OF_DEPTH, accuracy
+from bathycore.arrays import Floats
+from sdb.optical.calibration import Calibration
+from sdb.optical.ensemble import SOUNDINGS_ALONE, uses_position
+from sdb.optical.mapping import combine
+from sdb.optical.model import error_covariates
+from sdb.optical.regression import Regression
+from sdb.optical.water import WaterModel
+
+_LEAST_SKILL_R2 = 0.15
+_LEAST_SHARED_SOUNDINGS = 10
+
+
+def leaderboard(fit: Calibration) -> pd.DataFrame:
+    """Each candidate's error on the withheld blocks, the best first, with its weight."""
+    trial, first = fit.trial, fit.trial.round == 0
+    entries = list(zip(trial.names, trial.predictions_m.T, fit.weights, strict=True))
+    if fit.chosen == "auto":
+        entries.append(("auto", fit.withheld_m, np.nan))
+    table = pd.DataFrame(
+        {"method": name, **accuracy(-depth[first], -trial.truth_m[first]), "weight": weight}
+        for name, depth, weight in entries
+    )
+    columns = ["method", "rmse", "mean", "r2", "within_20", "weight"]
+    return table[columns].sort_values("rmse", kind="stable", ignore_index=True)
+
+
+def accuracy_by_class(fit: Calibration) -> pd.DataFrame:
+    """R², RMSE and the shares within 10 to 50 % of depth, as fitted and when withheld."""
+    trial, first, rows = fit.trial, fit.trial.round == 0, fit.rows[fit.tried]
+    withheld = np.empty(len(rows))
+    withheld[trial.sounding[first]] = fit.withheld_m[first]
+    groups = {"calibration": fit.mapper.predictor.ensemble.predict(rows), "withheld": withheld}
+    subsets = {"all": np.ones(len(rows), bool)}
+    if fit.mapper.features.classifier:
+        labels = rows[:, fit.mapper.features.columns("class")[0]].astype(int)
+        line = _line(fit)
+        joined = line.groups_ if line else np.arange(labels.max() + 1)
+        for group in np.unique(joined[labels]):
+            subsets[_class_names(joined, group)] = joined[labels] == group
+    table = pd.DataFrame(
+        {"class": name, "group": group, **accuracy(-depth[own], -fit.depth_m[fit.tried][own])}
+        for name, own in subsets.items()
+        for group, depth in groups.items()
+    )
+    return table[["class", "group", "n", "r2", "rmse", *(f"within_{s}" for s in SHARES_OF_DEPTH)]]
+
+
+def _line(fit: Calibration) -> Regression | None:
+    member = fit.mapper.predictor.ensemble.members[0]
+    return member if fit.chosen != "auto" and isinstance(member, Regression) else None
+
+
+def _class_names(groups: Any, group: int) -> str:
+    return "+".join(str(index + 1) for index in np.flatnonzero(groups == group))
+
+
+def coefficients(fit: Calibration) -> pd.DataFrame | None:
+    """The regression of a published method: depth is the intercept plus each slope's term."""
+    if (line := _line(fit)) is None:
+        return None
+    names = [fit.mapper.features.names[column] for column in line.columns]
+    table = pd.DataFrame(line.coefficients_, columns=[*names, "intercept"])
+    if fit.chosen.startswith("single-band"):
+        table["attenuation K per m"] = -0.5 / table[names[0]]
+    classes = [_class_names(line.groups_, group) for group in table.index]
+    table.insert(0, "class", "all" if line.class_column is None else classes)
+    return table
+
+
+def radiometry(water: WaterModel) -> pd.DataFrame:
+    """The deep-water signal, noise and glint of each band, in the image's unit."""
+    return pd.DataFrame(
+        {
+            "band": water.visible,
+            "deep water": water.deep_,
+            "noise": water.noise_,
+            "glint per unit infrared": water.glint_slopes_,
+        }
+    )
+
+
+def image_has_skill(fit: Calibration) -> bool:
+    """Whether the image explains withheld depths, alone or on top of the soundings."""
+    scores = leaderboard(fit).set_index("method")
+    if fit.chosen != "auto":
+        return bool(scores.r2[fit.chosen] >= _LEAST_SKILL_R2)
+    image = [name for name, member in fit.members.items() if not uses_position(member)]
+    helps = scores.rmse["auto"] < 0.9 * scores.rmse[SOUNDINGS_ALONE]
+    return bool(helps or scores.r2[image].max() >= _LEAST_SKILL_R2)
+
+
+def calibration_notes(fit: Calibration) -> list[str]:
+    """What the user should know about one scene's fit."""
+    rmse, notes = leaderboard(fit).set_index("method").rmse, []
+    alone = f"{rmse[fit.chosen]:.2f} m against {rmse[SOUNDINGS_ALONE]:.2f} m on withheld blocks"
+    if not image_has_skill(fit) and fit.chosen == "auto":
+        notes.append(
+            f"The image has no skill here: the map adds little to the soundings alone ({alone}). "
+            "The water may be turbid, or the soundings misplaced."
+        )
+    elif not image_has_skill(fit):
+        notes.append(
+            f"The {fit.chosen} fit has no skill: it explains under {_LEAST_SKILL_R2:.0%} of the "
+            "variance of withheld depths. Do not use it; try another --band, or --method auto."
+        )
+    elif rmse[fit.chosen] > 1.1 * rmse[SOUNDINGS_ALONE]:
+        notes.append(f"The {fit.chosen} fit is worse than the soundings alone ({alone}).")
+    if fit.left_out:
+        counts = ", ".join(f"{count} {cause}" for cause, count in fit.left_out.items())
+        notes.append(f"Pixels with soundings that were left out: {counts}.")
+    if len(fit.used) < 30:
+        notes.append(f"With only {len(fit.used)} soundings, the uncertainty is itself uncertain.")
+    return notes
+
+
+def pool_scenes(fits: Sequence[Calibration], elevation: Floats) -> tuple[Floats, dict[str, float]]:
+    """The correlation of the scenes' withheld errors, and the accuracy of their combination."""
+    estimates, sigmas = np.full((2, len(fits), len(elevation)), np.nan)
+    for index, fit in enumerate(fits):
+        trial, first = fit.trial, fit.trial.round == 0
+        at = fit.used[fit.tried[trial.sounding[first]]]
+        covariates = error_covariates(fit.withheld_m, trial.strangeness, trial.gap_m)[first]
+        estimates[index, at] = fit.mapper.level_m - fit.withheld_m[first]
+        sigmas[index, at] = fit.mapper.predictor.errors.predict(covariates)
+    scores = pd.DataFrame(((estimates - elevation) / sigmas).T)
+    # Scenes that share too few soundings to tell are taken to err alike.
+    correlation = scores.corr(min_periods=_LEAST_SHARED_SOUNDINGS).fillna(1).clip(0, 1).to_numpy()
+    mean, sigma = combine(estimates, sigmas, correlation)
+    return correlation, accuracy(mean, elevation, sigma)

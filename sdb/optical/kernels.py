@@ -1,0 +1,127 @@
+"""Compiled covariance kernels of the Gaussian process.
+
+The correlation is Wendland's (1 - r/32)^32 (1 + r). It is within 1 % of a Matérn 3/2 and positive
+definite in up to 58 dimensions, yet needs five multiplications in place of an exponential.
+"""
+
+import numba
+import numpy as np
+
+from bathycore.arrays import Floats
+
+_LANES = 128
+_FAST = {"contract", "nnan", "ninf", "nsz", "reassoc"}
+
+
+@numba.njit(cache=True, nogil=True, inline="always", fastmath=_FAST)
+def _correlation(squared: float) -> tuple[float, float]:
+    """The correlation at a squared distance, and its derivative with respect to that."""
+    r = np.sqrt(squared)
+    t = max(np.float32(1) - r * np.float32(1 / 32), np.float32(0.1))
+    t2 = t * t
+    t4 = t2 * t2
+    t8 = t4 * t4
+    t16 = t8 * t8
+    return t16 * t16 * (np.float32(1) + r), np.float32(-33 / 64) * t16 * t8 * t4 * t2 * t
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST)
+def covariance(colour: Floats, place: Floats, variances: Floats, rates: Floats) -> Floats:
+    """The sum of three terms, given squared distances in features and in position.
+
+    The terms depend on the features alone, the position alone, and both. `rates` scale the
+    squared distances: position alone, position in the joint term, features in the joint term.
+    """
+    total = np.empty_like(colour)
+    v0, v1, v2, r0, r1, r2 = variances[0], variances[1], variances[2], rates[0], rates[1], rates[2]
+    for i in range(len(colour)):
+        for j in range(colour.shape[1]):
+            c, p = colour[i, j], place[i, j]
+            total[i, j] = (
+                v0 * _correlation(c)[0]
+                + v1 * _correlation(r0 * p)[0]
+                + v2 * _correlation(r1 * p + r2 * c)[0]
+            )
+    return total
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST)
+def covariance_gradient(
+    weight: Floats, colour: Floats, place: Floats, variances: Floats, rates: Floats
+) -> tuple[Floats, Floats]:
+    """Derivatives of ``sum(weight * covariance)``: by `colour`, and by variances and rates."""
+    by_colour = np.empty_like(colour)
+    v0, v1, v2, r0, r1, r2 = variances[0], variances[1], variances[2], rates[0], rates[1], rates[2]
+    s0 = s1 = s2 = s3 = s4 = s5 = 0.0
+    for i in range(len(colour)):
+        for j in range(colour.shape[1]):
+            w, c, p = weight[i, j], colour[i, j], place[i, j]
+            k0, g0 = _correlation(c)
+            k1, g1 = _correlation(r0 * p)
+            k2, g2 = _correlation(r1 * p + r2 * c)
+            by_colour[i, j] = w * (v0 * g0 + v2 * g2 * r2)
+            s0 += w * k0
+            s1 += w * k1
+            s2 += w * k2
+            s3 += w * g1 * p
+            s4 += w * g2 * p
+            s5 += w * g2 * c
+    return by_colour, np.array([s0, s1, s2, v1 * s3, v2 * s4, v2 * s5])
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST - {"reassoc"})
+def weighted_sum(
+    colour: Floats,
+    place: Floats,
+    centre_colour: Floats,
+    centre_place: Floats,
+    weights: Floats,
+    variances: Floats,
+    rates: Floats,
+) -> Floats:
+    """``covariance @ weights`` for (features, n) `colour` and (2, n) `place`, in single precision.
+
+    Pixels go through in blocks of one size, so a result does not depend on its neighbours.
+    """
+    size, count = colour.shape
+    left = np.empty((len(weights), size + 2), np.float32)
+    left[:, :size], left[:, size + 1] = -2 * centre_colour, 1
+    left[:, size] = (centre_colour * centre_colour).sum(axis=1)
+    block = np.zeros((size + 2, _LANES), np.float32)
+    block[size] = 1
+    east, south = np.zeros(_LANES, np.float32), np.zeros(_LANES, np.float32)
+    squares = np.zeros((len(weights), _LANES), np.float32)
+    total, result = np.empty(_LANES, np.float32), np.empty(count, np.float32)
+    r0, r1, r2 = rates[0], rates[1], rates[2]
+    for start in range(0, count, _LANES):
+        used = min(_LANES, count - start)
+        block[size + 1], total[:] = 0, 0
+        for k in range(size):
+            row = colour[k, start : start + used]
+            for i in range(used):
+                block[k, i] = row[i]
+                block[size + 1, i] += row[i] * row[i]
+        east[:used], south[:used] = place[0, start : start + used], place[1, start : start + used]
+        if size:
+            np.dot(left, block, squares)
+        for j in range(len(weights)):
+            x, y = centre_place[j, 0], centre_place[j, 1]
+            a, b, c = (
+                weights[j] * variances[0],
+                weights[j] * variances[1],
+                weights[j] * variances[2],
+            )
+            if a:
+                for i in range(_LANES):
+                    total[i] += a * _correlation(abs(squares[j, i]))[0]
+            if b:
+                for i in range(_LANES):
+                    dx, dy = east[i] - x, south[i] - y
+                    total[i] += b * _correlation(r0 * (dx * dx + dy * dy))[0]
+            if c:
+                for i in range(_LANES):
+                    dx, dy = east[i] - x, south[i] - y
+                    joint = r1 * (dx * dx + dy * dy) + r2 * abs(squares[j, i])
+                    total[i] += c * _correlation(joint)[0]
+        result[start : start + used] = total[:used]
+    return result

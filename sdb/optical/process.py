@@ -1,0 +1,182 @@
+"""Depth as a Gaussian process over image features and position."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+from bathycore.arrays import Floats
+from sdb.optical import kernels
+
+MOST_CENTRES = 1500
+_MOST_TUNING_POINTS = 400
+_TUNING_STEPS = 20
+# A feature that hardly varies among the soundings must not become a long lever elsewhere.
+_LEAST_FEATURE_STD = 0.03
+# The prior of the settings, which decides when soundings are few: the standard deviations of the
+# image, position, joint, linear and noise terms; three inverse lengths; the width, in logarithms.
+_PRIOR_STDS, _PRIOR_RATES, _PRIOR_WIDTH = (0.5, 0.3, 0.3, 0.5, 0.2), (5, 5, 2), 0.6
+_BLUNDER_SIGMAS = 4.0
+_STORED = ("mean", "std", "gains", "variances", "rates", "colour", "weights", "slopes", "level")
+
+
+class GaussianProcess:
+    """A linear model of the features, plus smooth departures from it.
+
+    The departures depend on the features, on position, and on both at once; the last lets the
+    relation of colour to depth drift across the scene with water and bed. Variances and the
+    relevance of each feature maximise the posterior (Rasmussen & Williams 2006, chapter 5).
+    The square root of depth is modelled, because errors grow with depth.
+
+    Parameters
+    ----------
+    columns, position
+        The feature columns, and the two of position. Either may be empty.
+    nonlinear
+        If false, the features enter only linearly: regression with kriged residuals.
+    seed
+        Picks the soundings to use when there are more than `MOST_CENTRES`.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[int],
+        position: Sequence[int] = (),
+        nonlinear: bool = True,
+        seed: int = 0,
+    ) -> None:
+        self.columns, self.position = list(columns), list(position)
+        self.nonlinear, self.seed = nonlinear, seed
+
+    def fit(self, features: Floats, depth_m: Floats) -> Self:
+        """Fit to (n, features) rows and their depths, positive down."""
+        chosen = np.random.default_rng(self.seed).permutation(len(depth_m))[:MOST_CENTRES]
+        features, root = features[chosen].astype(float), np.sqrt(np.maximum(depth_m[chosen] + 1, 0))
+        colour, place = features[:, self.columns], self._place(features)
+        self.mean_ = colour.mean(axis=0)
+        self.std_ = np.maximum(colour.std(axis=0), _LEAST_FEATURE_STD)
+        colour = (colour - self.mean_) / self.std_
+        extent = max(float(np.sqrt(place.var(axis=0).sum())), 1.0)
+        scale = max(float(root.std()), 1e-6)
+        target = (root - root.mean()) / scale
+
+        size = len(self.columns)
+        prior = np.log([*[0.7 / np.sqrt(max(size, 1))] * size, *_PRIOR_STDS, *_PRIOR_RATES])
+        few = slice(_MOST_TUNING_POINTS)
+        apart = cdist(place / extent, place / extent, "sqeuclidean")
+        settings = optimize.minimize(
+            self._cost,
+            prior,
+            (prior, colour[few], apart[few, few].copy(), target[few]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(prior - 5, prior + 5),
+            options={"maxiter": _TUNING_STEPS, "ftol": 1e-4},
+        ).x
+        self.gains_, variances, rates = self._unpack(settings)
+        weights = scale * _robust_weights(self._covariance(settings, colour, apart)[0], target)
+        self.variances_, self.rates_ = variances[:3], rates / [extent**2, extent**2, 1]
+        self.colour_, self.place_, self.weights_ = colour * self.gains_, place, weights
+        self.slopes_ = variances[3] / max(size, 1) * weights @ colour
+        self.level_ = np.array(root.mean() + weights.sum())
+        return self
+
+    def predict(self, features: Floats) -> Floats:
+        """Depth in metres, positive down."""
+        single = np.float32
+        colour = np.empty((len(self.columns), len(features)), single)
+        root = np.full(len(features), self.level_, single)
+        for k, column in enumerate(self.columns):
+            np.subtract(features[:, column], single(self.mean_[k]), out=colour[k])
+            root += colour[k] * single(self.slopes_[k] / self.std_[k])
+            colour[k] *= single(self.gains_[k] / self.std_[k])
+        used = slice(None if self.nonlinear else 0)
+        fitted = (self.colour_[:, used], self.place_, self.weights_, self.variances_, self.rates_)
+        root += kernels.weighted_sum(
+            *(
+                np.ascontiguousarray(a, single)
+                for a in (colour[used], self._place(features).T, *fitted)
+            )
+        )
+        return np.maximum(root, 0) ** 2 - 1
+
+    def _place(self, features: Floats) -> Floats:
+        return features[:, self.position] if self.position else np.zeros((len(features), 2))
+
+    def _unpack(self, settings: Floats) -> tuple[Floats, Floats, Floats]:
+        """The gain of each feature, the five variances and the three rates."""
+        image, place = bool(self.columns), bool(self.position)
+        present = [image and self.nonlinear, place, place and self.nonlinear, image, True]
+        squares = np.exp(2 * settings[-8:])
+        return np.exp(settings[:-8]), squares[:5] * present, squares[5:]
+
+    def _covariance(self, settings: Floats, colour: Floats, apart: Floats) -> tuple[Floats, Floats]:
+        """The covariance of the soundings, and their squared distances in the features."""
+        gains, variances, rates = self._unpack(settings)
+        scaled = colour * gains
+        norms = np.sum(scaled**2, axis=1)
+        unlike = np.abs(
+            np.column_stack([-2 * scaled, norms, norms**0]) @ np.vstack([scaled.T, norms**0, norms])
+        )
+        total = kernels.covariance(unlike, apart, variances, rates)
+        total += (variances[3] / max(len(gains), 1) * colour) @ colour.T
+        total += 1
+        total.flat[:: len(total) + 1] += variances[4] + 1e-4
+        return total, unlike
+
+    def _cost(
+        self, settings: Floats, prior: Floats, colour: Floats, apart: Floats, target: Floats
+    ) -> tuple[float, Floats]:
+        """The negative log posterior of the settings, and its gradient."""
+        gains, variances, rates = self._unpack(settings)
+        total, unlike = self._covariance(settings, colour, apart)
+        inverse, half_log_determinant = _invert(total)
+        weights = inverse @ target
+        inverse -= np.outer(weights, weights)
+        by_unlike, sums = kernels.covariance_gradient(inverse, unlike, apart, variances, rates)
+        scaled = colour * gains
+        by_gain = 2 * (by_unlike.sum(axis=1) @ scaled**2 - np.sum(by_unlike @ scaled * scaled, 0))
+        linear = np.sum(inverse @ colour * colour) / max(len(gains), 1)
+        by_variance = variances * [*sums[:3], linear, np.trace(inverse)]
+        pull = (settings - prior) / _PRIOR_WIDTH
+        cost = 0.5 * target @ weights + half_log_determinant + 0.5 * pull @ pull
+        return cost, np.concatenate([by_gain, by_variance, rates * sums[3:]]) + pull / _PRIOR_WIDTH
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fitted numbers of a process without position, ready for JSON."""
+        arrays = {name: getattr(self, f"{name}_").tolist() for name in _STORED}
+        return {"kind": "process", "columns": self.columns, "nonlinear": self.nonlinear, **arrays}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """The process that `to_dict` described."""
+        model = cls(stored["columns"], nonlinear=stored["nonlinear"])
+        for name in _STORED:
+            setattr(model, f"{name}_", np.array(stored[name], float))
+        model.place_ = np.zeros((len(model.weights_), 2))
+        # The compiled kernel trusts these shapes.
+        shapes = model.colour_.shape, model.variances_.shape, model.rates_.shape
+        if shapes != ((len(model.weights_), len(model.columns)), (3,), (3,)):
+            raise ValueError("its arrays do not fit each other")
+        return model
+
+
+def _invert(covariance: Floats) -> tuple[Floats, float]:
+    """The inverse, and half the logarithm of the determinant."""
+    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+    root = linalg.lapack.dtrtri(factor, lower=True)[0]
+    return root.T @ root, float(np.log(factor.diagonal()).sum())
+
+
+def _robust_weights(covariance: Floats, target: Floats) -> Floats:
+    """Solve for the weights, trusting less the soundings that their neighbours contradict."""
+    inverse = _invert(covariance)[0]
+    weights, precision = inverse @ target, inverse.diagonal()
+    # Each sounding's leave-one-out error, in units of its own standard deviation.
+    surprise = np.abs(weights) / np.sqrt(precision)
+    if surprise.max() <= _BLUNDER_SIGMAS:
+        return weights
+    doubt = np.maximum(surprise**2 - _BLUNDER_SIGMAS**2, 0) / precision
+    return linalg.solve(covariance + np.diag(doubt), target, assume_a="pos")
