@@ -49,10 +49,11 @@ def held_readings(reading: Floats) -> Bools:
     held = np.zeros(reading.size, bool)
     starts = np.flatnonzero(np.r_[True, reading[1:] != reading[:-1]])
     for start, end in pairwise(starts):
-        if end - start >= _FEWEST_HELD and not (
-            abs(reading[end] - reading[start]) <= max(1.0, 0.1 * reading[start])
-        ):
-            held[max(start + 1, end - _MOST_HELD) : end] = True
+        # At the start of a log, the repeats may have begun before it.
+        fewest = _FEWEST_HELD if start else 2
+        continues = abs(reading[end] - reading[start]) <= max(1.0, 0.1 * reading[start])
+        if end - start >= fewest and not continues:
+            held[max(start, end - _MOST_HELD) : end] = True
     return held
 
 
@@ -97,7 +98,12 @@ def screen_line(depth_m: Floats) -> tuple[Ints, Ints]:
     largest_step = np.maximum(1 + 0.15 * depths, 6 * _usual_step(depths))
     jumps = np.abs(np.diff(depths)) > np.minimum(largest_step[1:], largest_step[:-1])
     run[pings] = np.r_[0, np.cumsum(jumps)]
-    for stretch in _doubled_runs(np.split(pings, np.flatnonzero(jumps) + 1), depth_m):
+    runs = np.split(pings, np.flatnonzero(jumps) + 1)
+    # At the end of a line, a few bad pings are their own median.
+    for stretch in runs:
+        if len(runs) > 1 and stretch.size <= _MEDIAN_PINGS // 2:
+            verdict[stretch] = Verdict.SPIKE
+    for stretch in _doubled_runs(runs, depth_m):
         verdict[stretch] = Verdict.DOUBLE_ECHO
     return verdict, run
 

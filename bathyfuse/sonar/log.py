@@ -66,8 +66,11 @@ def read_sonar_log(path: PathLike, date: str | None = None, latency_s: float = 0
     fix_places, lon, lat = np.array(found.fixes).T
     clock = _Clock.from_stamps(found)
 
+    stopped = clock.places.size == 1 and places.size > _MOST_PINGS_PER_STAMP
+    if stopped and latency_s:
+        logger.warning("%s: its clock has stopped, so the latency cannot be applied", path)
     logged_s = clock.spread(places)
-    ping_s = logged_s - latency_s
+    ping_s = logged_s - (0.0 if stopped else latency_s)
     fix_s = clock.elapsed_s[clock.stamp_before(fix_places)]
     own = np.isin(fix_places, places)
     fix_s[own] = logged_s[np.searchsorted(places, fix_places[own])]
@@ -77,7 +80,7 @@ def read_sonar_log(path: PathLike, date: str | None = None, latency_s: float = 0
     stamp = clock.stamp_before(places)
     start_s = _start_of_day_s(clock, Path(path), date, float(lon[0]))
     seconds = start_s[stamp] + clock.of_day_s[stamp] + ping_s - clock.elapsed_s[stamp]
-    if clock.places.size == 1 and places.size > _MOST_PINGS_PER_STAMP:
+    if stopped:
         seconds[:] = np.nan
     pings = pd.DataFrame(
         {
@@ -90,7 +93,8 @@ def read_sonar_log(path: PathLike, date: str | None = None, latency_s: float = 0
         }
     )
     motions = ", ".join(found.motion) or "no motion data"
-    logger.info("%s: %d pings from $%s, %s", path, len(pings), sentence, motions)
+    start = f"from {pings.time[0]:%Y-%m-%d %H:%M} UTC" if pings.time.notna().all() else "no times"
+    logger.info("%s: %d pings in $%s, %s, %s", path, len(pings), sentence, start, motions)
     return SonarLog(pings, sentence.endswith("DBS"), found.damaged, SIMULATED_SENTENCE in text)
 
 
@@ -192,5 +196,4 @@ def _start_of_day_s(clock: _Clock, path: Path, date: str | None, lon: float) -> 
             # or so of the first stamp, which settles the day.
             named_s = named.timestamp() - lon / 360 * _DAY_S / 2
             day = round((named_s - clock.of_day_s[0]) / _DAY_S)
-            logger.info("%s: no date in the log; taking it from the file's name", path)
     return np.full(clock.places.size, day * _DAY_S)
