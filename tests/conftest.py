@@ -10,6 +10,9 @@ from hypothesis import HealthCheck, settings
 from bathyfuse.cli.main import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+if os.environ.get("BATHYFUSE_DATA"):
+    # Some tests change folder.
+    os.environ["BATHYFUSE_DATA"] = str(Path(os.environ["BATHYFUSE_DATA"]).resolve())
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -27,7 +30,7 @@ def real_data():
 
     def find(name):
         store = os.environ.get("BATHYFUSE_DATA")
-        if store and (path := Path(store).resolve() / name).exists():
+        if store and (path := Path(store) / name).exists():
             return path
         give_up = pytest.fail if os.environ.get("BATHYFUSE_REQUIRE_DATA") else pytest.skip
         return give_up(f"real data {name} is not in the folder that BATHYFUSE_DATA names")

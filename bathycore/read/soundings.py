@@ -30,7 +30,7 @@ SoundingsSource: TypeAlias = PathLike | Soundings | pd.DataFrame | xr.Dataset | 
 
 
 def read_soundings(
-    source: SoundingsSource,
+    source: SoundingsSource | Table,
     *,
     columns: str | Sequence[str] | None = None,
     crs: Any = None,
@@ -141,7 +141,10 @@ def _times(table: Table) -> Any:
         table.find(["time", "hora", "時間", "时间"]),
     )
     column = date or table.find(vocabulary.TIME)
-    if column is None or (not date and table.frame[column].dtype.kind in "fiu"):
+    if column is None:
+        return None
+    if not date and table.frame[column].dtype.kind in "fiu":
+        log.info("%s: column %s holds numbers with no epoch, and is left out", table.name, column)
         return None
     try:
         return table.times(column, clock if date else None)

@@ -38,6 +38,7 @@ from bathycore.read.vocabulary import bare_name
 
 _HEAD_LINES = 200
 _SPARE_COLUMNS = 3
+_TOTALS = ("total", "totals", "sum", "mean", "average", "合計", "總計", "合计", "平均")
 _COMMENT_LINES = re.compile(rb'^[ \t]*"?(?:#(?!N/A)|%|//|>|!).*', re.MULTILINE)
 _FACT = re.compile(r"#\s*(\w+)\s*[:=]\s*(.+?)[,;\t]*$")
 
@@ -118,11 +119,13 @@ class Table:
         if cells.dtype.kind == "f" and (cells.dropna() % 1 == 0).all():
             cells = cells.astype("Int64")
         codes, names = pd.factorize(cells)
-        return np.array([*map(tidy, names), ""])[codes]
+        return np.array([*(str(name).strip() for name in names), ""])[codes]
 
 
-def read_table(source: PathLike | pd.DataFrame) -> Table:
+def read_table(source: PathLike | pd.DataFrame | Table) -> Table:
     """Read a table in any usual encoding and separator, below any title rows, or from xlsx."""
+    if isinstance(source, Table):
+        return source
     if isinstance(source, pd.DataFrame):
         frame = source.reset_index(drop=source.index.names == [None])
         has_header = not pd.api.types.is_integer_dtype(frame.columns)
@@ -261,7 +264,8 @@ def _without_text_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         frame = frame[~(top == layout.names[:2]).all(axis=1)] if len(layout.names) > 1 else frame
     for _ in range(min(5, len(frame) - 1)):
         cells = [str(cell) for cell in frame.iloc[-1].dropna()]
-        if is_value(cells[0]) or sum(map(is_value, cells)) > 1:
+        is_total = bare_name(cells[0]) in _TOTALS
+        if not is_total and (is_value(cells[0]) or sum(map(is_value, cells)) > 1):
             break
         frame = frame.iloc[:-1]
     return frame

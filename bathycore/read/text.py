@@ -2,12 +2,15 @@
 
 import codecs
 import gzip
+import logging
 from pathlib import Path
 
 from bathycore.arrays import PathLike
 from bathycore.errors import InputError, TooLargeError
 from bathycore.read import vocabulary
 from bathycore.read.files import reading, require_file
+
+log = logging.getLogger(__name__)
 
 MOST_TEXT_BYTES = 2_000_000_000
 
@@ -18,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Python's other name for UTF-8 stands for a file with a few stray bytes.
+_DAMAGED_UTF8 = "utf8"
 _ASIAN_PAGES = ("cp950", "gb18030", "cp932")
 _ASIAN_NAMES = [
     name
@@ -52,7 +57,7 @@ def _decodes(raw: bytes, encoding: str) -> bool:
     return True
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -67,6 +72,10 @@ def _encoding(raw: bytes) -> str:
     for page in pages:
         if any(name in head.decode(page, "ignore") for name in _ASIAN_NAMES):
             return page
+    lenient = head.decode("utf-8", "replace")
+    if sum(not char.isascii() for char in lenient) > 3 * lenient.count("\ufffd") > 0:
+        log.warning("%s: holds bytes that are not UTF-8; they are shown as \ufffd", path)
+        return _DAMAGED_UTF8
     western = "cp1252" if _decodes(raw, "cp1252") else "latin-1"
     high = [byte > 127 for byte in head]
     # Accents and degree signs stand alone among ASCII; Asian characters come in runs.
@@ -75,17 +84,21 @@ def _encoding(raw: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(raw[:100_000], cp_isolation=[*pages, western]).best()
-    return best.encoding if best else western
+    guess = best.encoding if best else western
+    log.warning("%s: read as %s, a guess; if names look wrong, save it as UTF-8", path, guess)
+    return guess
 
 
 def read_utf8(path: PathLike) -> tuple[bytes, str]:
     """A text file's content as UTF-8 with plain newlines, and the encoding it had."""
     path = require_file(path)
     raw = _read_bytes(path)
-    encoding = _encoding(raw)
+    encoding = _encoding(raw, path)
     if encoding != "utf-8":
         with reading(path, f"{encoding} text"):
-            raw = raw.decode(encoding).encode()
+            raw = raw.decode(
+                encoding, "replace" if encoding == _DAMAGED_UTF8 else "strict"
+            ).encode()
     if b"\0" in raw[:4096]:
         raise InputError(f"{path}: is not a text file; check that its ending names its format")
     if b"\r" in raw:

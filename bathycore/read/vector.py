@@ -1,5 +1,6 @@
 """Points and lines from shapefiles, GeoPackages and GeoJSON."""
 
+import json
 import logging
 import warnings
 from pathlib import Path
@@ -34,6 +35,8 @@ def _read_features(path: Path, crs: Any) -> tuple[Any, Table, CRS | None]:
     is_json = path.suffix.lower() in (".geojson", ".json")
     source = read_utf8(path)[0] if is_json else str(path)
     with reading(path, "a vector file"), warnings.catch_warnings(action="ignore"):
+        if is_json:
+            json.loads(source)  # GDAL would not say where the fault is
         if len(layers := pyogrio.list_layers(source)) > 1:
             spatial = [name for name, kind in layers if kind]
             if len(spatial) > 1:
@@ -48,6 +51,10 @@ def _read_features(path: Path, crs: Any) -> tuple[Any, Table, CRS | None]:
         raise InputError(f"{path}: the file is truncated; export or download it again")
     if not len(shapes):
         raise InputError(f"{path}: holds no features")
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{path}: a coordinate is not a number; mend or remove that feature")
+    if lost := shapely.is_missing(shapes).sum():
+        log.warning("%s: %d features have no readable geometry and are left out", path, lost)
     frame = pd.DataFrame(dict(zip(meta["fields"], fields, strict=True)), index=range(len(shapes)))
     table = read_table(frame) if len(frame.columns) else Table(frame, "")
     table.name, table.how, table.has_header = str(path), "vector file", True

@@ -3,6 +3,7 @@
 import functools
 import importlib
 import inspect
+import io
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
@@ -92,6 +93,9 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the program and exit with its status."""
     arguments = sys.argv[1:] if arguments is None else list(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console in a narrow code page must not fail on a name after the work is done.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="bathyfuse")
     except (InputError, OSError) as error:

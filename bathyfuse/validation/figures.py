@@ -29,7 +29,9 @@ def plot_errors(check: Soundings, predicted: dict[str, Floats], simulated: bool)
     for label, values in predicted.items():
         # The tails are gathered in the end bins, so that none is hidden.
         gathered = np.clip(values - truth, -reach, reach)
-        histogram.hist(gathered, 41, (-reach, reach), histtype="step", label=as_text(label))
+        histogram.hist(
+            gathered, bins=41, range=(-reach, reach), histtype="step", label=as_text(label)
+        )
     histogram.axvline(0, color="k", linewidth=0.8)
     histogram.set(xlabel="Model minus check (m)", ylabel="Points", title="Errors")
     histogram.set_box_aspect(1)

@@ -1,0 +1,1 @@
+"""Recipes: a whole build, described in one TOML file."""

@@ -1,0 +1,107 @@
+"""The inputs of a stage: files, public data, and the products of other stages."""
+
+import difflib
+import glob
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from bathycore.errors import InputError
+from bathycore.read.files import require_file
+from bathycore.read.grid import read_grid
+from bathycore.read.soundings import read_soundings
+from bathycore.read.survey import read_survey
+from bathycore.read.vector import read_lines
+from bathyfuse.datasets import fetch
+
+# A kind that is not here, such as "file", is handed to the stage as a path.
+READERS: dict[str, Callable[..., Any]] = {
+    "soundings": read_soundings,
+    "survey": read_survey,
+    "lines": read_lines,
+    "elevation": partial(read_grid, name="elevation"),
+    "gravity_anomaly": partial(read_grid, name="gravity_anomaly"),
+    "geoid": partial(read_grid, name="geoid"),
+}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """What an argument of a stage takes. `constants` allows a number or ``"none"`` as well."""
+
+    kind: str
+    many: bool = False
+    constants: bool = False
+
+
+@dataclass(eq=False)
+class Source:
+    """One input. It is a `path`, a `stage`'s product (or its withheld `part`), or a `constant`."""
+
+    kind: str
+    path: Path | None = None
+    stage: str | None = None
+    part: str = ""
+    constant: Any = None
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def read(self, path: Path) -> Any:
+        """What the stage is given for the file at `path`."""
+        return READERS[self.kind](path, **self.options) if self.kind in READERS else path
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """Words on a wrong name, with the nearest right one."""
+    known = list(known)
+    near = difflib.get_close_matches(name.lower().replace("-", "_"), known, 1, 0.55)
+    remedy = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known) or 'none'}"
+    return f"unknown {what} {name!r}; {remedy}"
+
+
+def parse_sources(value: Any, slot: Slot, folder: Path) -> list[Source]:
+    """The inputs that a recipe's value names; relative paths start at `folder`."""
+    entries = value if isinstance(value, list) else [value]
+    sources = [source for entry in entries for source in _parse_entry(entry, slot, folder)]
+    if len(sources) != 1 and not slot.many:
+        raise InputError(f"takes one input, not {len(sources)}")
+    return sources
+
+
+def _parse_entry(entry: Any, slot: Slot, folder: Path) -> list[Source]:
+    if slot.constants and (type(entry) in (int, float) or entry == "none"):
+        return [Source(slot.kind, constant=entry)]
+    options = dict(entry) if isinstance(entry, dict) else {"path": entry}
+    allowed = ["path"]
+    if slot.kind in READERS:
+        reader = READERS["soundings" if slot.kind == "survey" else slot.kind]
+        allowed += [key for key in list(inspect.signature(reader).parameters)[1:] if key != "name"]
+    for key in options:
+        if key not in allowed:
+            raise InputError(unknown("key", key, allowed))
+    text = options.pop("path", None)
+    if not isinstance(text, str) or not text:
+        raise InputError('needs a file in quotes, "@stage", "data:set/file" or { path = "..." }')
+    if text.startswith("@"):
+        stage, _, part = text[1:].partition(".")
+        return [Source(slot.kind, stage=stage, part=part, options=options)]
+    return [Source(slot.kind, path, options=options) for path in _paths(text, folder)]
+
+
+def _paths(text: str, folder: Path) -> list[Path]:
+    is_pattern = any(mark in text for mark in "*?")
+    if text.startswith("data:"):
+        if not is_pattern:
+            return [fetch(text.removeprefix("data:"))]
+        name, _, text = text.removeprefix("data:").partition("/")
+        folder = fetch(name)
+    path = folder / Path(text).expanduser()
+    if not is_pattern or path.exists():
+        return [path if path.is_dir() else require_file(path)]
+    # Path.glob takes no absolute pattern.
+    matches = sorted(glob.glob(text, root_dir=folder, recursive=True))  # noqa: PTH207
+    if not matches:
+        raise InputError(f"{path}: no file matches; check the pattern and the folder")
+    return [folder / match for match in matches]

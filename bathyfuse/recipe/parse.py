@@ -1,0 +1,226 @@
+"""Read a recipe and find everything that is wrong with it, before any work starts."""
+
+import graphlib
+import inspect
+import re
+import tomllib
+import typing
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, PositiveInt, TypeAdapter, ValidationError
+
+from bathycore.arrays import PathLike
+from bathycore.errors import InputError
+from bathycore.read.text import read_text
+from bathyfuse.recipe.inputs import Source, parse_sources, unknown
+from bathyfuse.recipe.kinds import KINDS, VALUE_CHECKS, Kind
+
+RECIPE_FORMAT_VERSION = 1
+RESERVED_OUTPUTS = ("report.html", "summary.json")
+
+
+class Header(BaseModel):
+    """The keys at the top of a recipe."""
+
+    model_config = ConfigDict(strict=True)
+
+    format_version: PositiveInt = 1
+    title: str | None = None
+    output: str = "output"
+    seed: int = 0
+    simulated: bool = False
+    workers: PositiveInt | None = None
+    scheduler: str | None = None
+
+
+@dataclass(eq=False)
+class Stage:
+    """One step. `outputs` are file names; the first is the product that later stages read."""
+
+    name: str
+    kind: Kind
+    outputs: list[str]
+    inputs: dict[str, list[Source]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def sources(self) -> list[Source]:
+        """Every input."""
+        return [source for sources in self.inputs.values() for source in sources]
+
+    def product(self, part: str = "") -> str:
+        """The name of the file that ``@name`` or ``@name.part`` stands for."""
+        return f"{self.name}_{part}{self.kind.endings[0]}" if part else self.outputs[0]
+
+    @property
+    def parts(self) -> list[str]:
+        """The further products that these settings give."""
+        return [part for part, key in self.kind.parts.items() if self.settings.get(key)]
+
+
+@dataclass
+class Recipe:
+    """A checked recipe, with its stages in an order in which they can run."""
+
+    path: Path
+    text: str
+    header: Header
+    stages: dict[str, Stage]
+
+
+class _Problems(list[str]):
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Note an error of the block and go on, so that one run reports them all."""
+        try:
+            yield
+        except ValidationError as error:
+            self.append(f"{place}: {_explain(error)}")
+        except InputError as error:
+            self.append(f"{place}: {error}")
+
+
+def _explain(error: ValidationError) -> str:
+    first = next((e for e in error.errors() if e["type"] == "literal_error"), error.errors()[0])
+    if first["type"] == "literal_error" and isinstance(first["input"], str):
+        return unknown("value", first["input"], re.findall("'(.*?)'", first["ctx"]["expected"]))
+    return f"{first['msg'].replace('Input should', 'should')}, not {first['input']!r}"
+
+
+def read_recipe(path: PathLike) -> Recipe:
+    """Read a recipe. One `InputError` lists every wrong key, value, name and missing file."""
+    path, problems = Path(path), _Problems()
+    text = read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: is not valid TOML: {error}; text needs quotes, a Windows path needs "
+            "'single quotes', and a stage that comes twice is written [[stage]]"
+        ) from None
+    version = document.get("format_version", 1)
+    if isinstance(version, int) and version > RECIPE_FORMAT_VERSION:
+        raise InputError(f"{path}: is in recipe format {version}; upgrade bathyfuse to build it")
+    header, stages = Header(), dict[str, Stage]()
+    for key in [key for key in document if key not in KINDS]:
+        with problems.at(key):
+            if key not in Header.model_fields:
+                raise InputError(unknown("key or stage", key, [*Header.model_fields, *KINDS]))
+            header = Header(**{**dict(header), key: document[key]})
+    for key in [key for key in document if key in KINDS]:
+        for table in document[key] if isinstance(document[key], list) else [document[key]]:
+            with problems.at(f"[{key}]"):
+                stage = _parse_stage(key, table, header, path.parent, problems)
+                if stages.setdefault(stage.name, stage) is not stage:
+                    raise InputError(f"two stages are called {stage.name!r}; give each a `name`")
+    if not stages and not problems:
+        problems.append(f"names no stage; add one of {', '.join(f'[{kind}]' for kind in KINDS)}")
+    _check_links(stages, problems)
+    if problems:
+        raise InputError(f"{path}: " + ("\n  " * (len(problems) > 1)) + "\n  ".join(problems))
+    return Recipe(path, text, header, _in_running_order(stages, path))
+
+
+def _parse_stage(key: str, table: Any, header: Header, folder: Path, problems: _Problems) -> Stage:
+    if not isinstance(table, dict):
+        raise InputError(f"is a stage; put its keys on the lines below [{key}]")
+    kind, name = KINDS[key], table.get("name", key)
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w -]{0,79}", name):
+        raise InputError(f"the name {name!r} becomes a file name; use letters, digits, - and _")
+    stage = Stage(name, kind, [name + kind.endings[0]])
+    function = kind.load()
+    parameters = {
+        argument: parameter
+        for argument, parameter in inspect.signature(function).parameters.items()
+        if argument not in kind.supplied and parameter.kind is not parameter.VAR_KEYWORD
+    }
+    hints = typing.get_type_hints(function)
+    if "seed" in parameters:
+        stage.settings["seed"] = header.seed
+    for argument, value in table.items():
+        with problems.at(f"[{name}] {argument}"):
+            if argument == "output":
+                stage.outputs += [n for n in _output_names(value, kind) if n not in stage.outputs]
+            elif argument in kind.inputs:
+                stage.inputs[argument] = parse_sources(value, kind.inputs[argument], folder)
+            elif argument in parameters:
+                stage.settings[argument] = _checked(argument, value, hints[argument])
+            elif argument != "name":
+                raise InputError(unknown("key", argument, ["name", "output", *parameters]))
+    problems += [
+        f"[{name}]: needs the key {argument!r}"
+        for argument, parameter in parameters.items()
+        if parameter.default is parameter.empty and argument not in table
+    ]
+    return stage
+
+
+def _checked(argument: str, value: Any, hint: Any) -> Any:
+    adapter = TypeAdapter(hint, config=ConfigDict(arbitrary_types_allowed=True))
+    value = adapter.validate_python(value)
+    if argument in VALUE_CHECKS:
+        VALUE_CHECKS[argument](value)
+    return value
+
+
+def _output_names(value: Any, kind: Kind) -> list[str]:
+    names = value if isinstance(value, list) else [value]
+    for name in names:
+        if not isinstance(name, str) or Path(name).name != name or "\\" in name:
+            raise InputError(f"{name!r} must be a bare file name; it goes in the output folder")
+        if Path(name).suffix.lower() not in kind.endings:
+            raise InputError(f"{name!r} must end in one of {', '.join(kind.endings)}")
+    return names
+
+
+def _check_links(stages: dict[str, Stage], problems: _Problems) -> None:
+    taken = set(RESERVED_OUTPUTS)
+    for stage in stages.values():
+        for name in [*stage.outputs, *map(stage.product, stage.parts)]:
+            # Windows and macOS do not tell names apart by case.
+            if name.casefold() in taken:
+                problems.append(f"[{stage.name}]: {name} is written twice; choose another name")
+            taken.add(name.casefold())
+        for argument, sources in stage.inputs.items():
+            for source in sources:
+                with problems.at(f"[{stage.name}] {argument}"):
+                    _check_link(source, stages)
+
+
+def _check_link(source: Source, stages: dict[str, Stage]) -> None:
+    if source.stage is None:
+        return
+    if source.stage not in stages:
+        raise InputError(unknown("stage", source.stage, stages))
+    maker = stages[source.stage]
+    if source.part and source.part not in maker.parts:
+        key = maker.kind.parts.get(source.part)
+        raise InputError(
+            f"[{maker.name}] has no part {source.part!r}"
+            + (f" unless it sets `{key}`" if key else "")
+        )
+    gives = maker.kind.gives
+    depths = ("soundings", "elevation")
+    fits = source.kind in (gives, "file") or (
+        source.kind in ("soundings", "survey") and gives in depths
+    )
+    if not fits or gives == "findings":
+        raise InputError(f"needs {source.kind}, but [{maker.name}] gives {gives}")
+
+
+def _in_running_order(stages: dict[str, Stage], path: Path) -> dict[str, Stage]:
+    """The order of the file, except that a stage waits for those it reads."""
+    needs = {name: {s.stage for s in stage.sources if s.stage} for name, stage in stages.items()}
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        raise InputError(f"{path}: stages read each other: {' -> '.join(error.args[1])}") from None
+    ordered: dict[str, Stage] = {}
+    while len(ordered) < len(stages):
+        name = next(n for n in stages if n not in ordered and needs[n] <= ordered.keys())
+        ordered[name] = stages[name]
+    return ordered

@@ -1,0 +1,88 @@
+"""What can be known of a recipe's data before the first stage runs."""
+
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+from bathycore.datums import common_datum
+from bathycore.errors import InputError
+from bathycore.geometry import WGS84
+from bathycore.grids import make_grid
+from bathycore.read.files import NETCDF_ENDINGS, RASTER_ENDINGS, open_netcdf, reading
+from bathycore.region import Region, Spacing, node_axes
+from bathycore.soundings import Soundings
+from bathyfuse.recipe.parse import Recipe, Stage
+
+
+def check_data(recipe: Recipe, pending: list[Stage]) -> None:
+    """Open every input file; refuse what is damaged, elsewhere, on two datums or too large."""
+    areas: dict[str, xr.Dataset] = {}
+    for stage in pending:
+        try:
+            if (area := _check_stage(stage, areas)) is not None:
+                areas[stage.name] = area
+        except InputError as error:
+            raise type(error)(f"{recipe.path}: [{stage.name}]: {error}") from error
+
+
+def _check_stage(stage: Stage, areas: dict[str, xr.Dataset]) -> xr.Dataset | None:
+    """Returns an empty grid over the stage's area, where that is known."""
+    found: list[xr.Dataset] = []
+    points, datums = [], []
+    for source in stage.sources:
+        if source.stage in areas and source.kind != "soundings":
+            found.append(areas[str(source.stage)])
+        if source.path is None:
+            continue
+        data = source.read(source.path)
+        data = _open_file(data) if isinstance(data, Path) else data
+        if isinstance(data, xr.Dataset):
+            datums.append(data.attrs.get("vertical_datum") if "elevation" in data else None)
+            found.append(data.drop_vars(list(data.data_vars)))
+        elif isinstance(data, Soundings):
+            datums.append(data.vertical_datum)
+            points.append(data)
+    if stage.kind.gives != "soundings":
+        common_datum(*datums)
+    if (own := _own_area(stage)) is not None:
+        return own
+    for part in points if len(found) == 1 else ():
+        part.within(found[0])
+    return found[0] if len(found) == 1 else None
+
+
+def _open_file(path: Path) -> xr.Dataset | None:
+    """Open a file that its stage will read in its own way; an image gives its area."""
+    if path.suffix.lower() in NETCDF_ENDINGS:
+        open_netcdf(path, decode_cf=False).close()
+    elif path.suffix.lower() in RASTER_ENDINGS:
+        import rasterio
+
+        with (
+            reading(path, "a raster"),
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(path) as image,
+        ):
+            image.read(window=((image.height - 1, image.height), (0, image.width)))
+            if image.crs:
+                west, south, east, north = image.bounds
+                # Two nodes an axis, whose cells together fill the image.
+                x = [west + (east - west) * share for share in (0.25, 0.75)]
+                y = sorted(south + (north - south) * share for share in (0.25, 0.75))
+                area = make_grid(x, y, image.crs.to_wkt())
+                area.encoding["source"] = str(path)
+                return area
+    return None
+
+
+def _own_area(stage: Stage) -> xr.Dataset | None:
+    if not stage.settings.get("region") or not stage.settings.get("spacing"):
+        return None
+    region, spacing = Region.parse(stage.settings["region"]), stage.settings["spacing"]
+    geographic = Spacing.parse(spacing).unit == "degree"
+    if not geographic and max(abs(region.south), abs(region.north)) <= 90:
+        return None  # degrees or metres: only the data can tell
+    area = make_grid(*node_axes(region, spacing, geographic), WGS84 if geographic else None)
+    area.encoding["source"] = f"the region of [{stage.name}]"
+    return area if geographic else None

@@ -1,0 +1,124 @@
+"""Run one stage into a folder."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from bathycore.provenance import describe_input, is_simulated, plain
+from bathycore.results import Result
+from bathyfuse.recipe.inputs import Source
+from bathyfuse.recipe.parse import Recipe, Stage
+from bathyfuse.report.section import Section, result_section
+
+FINDINGS = ".findings.json"
+
+
+class _Collector(logging.Handler):
+    """Keeps how files were read, and the warnings, for the report."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
+
+
+@contextmanager
+def _collected() -> Iterator[list[logging.LogRecord]]:
+    collector = _Collector()
+    loggers = [logging.getLogger(name) for name in ("bathycore", "sdb", "altimetry", "bathyfuse")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.addHandler(collector)
+        logger.setLevel(min(logging.INFO, logger.getEffectiveLevel()))
+    try:
+        yield collector.records
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.removeHandler(collector)
+            logger.setLevel(level)
+
+
+def _fitted_sources(stage: Stage, recipe: Recipe) -> list[Source]:
+    """The soundings that went into the models that `stage` checks."""
+    fitted: dict[str, Source] = {}
+    waiting = list(stage.inputs["models"])
+    while waiting:
+        source = waiting.pop(0)
+        maker = recipe.stages.get(source.stage or "")
+        if source.kind == "soundings" and not (maker and maker.kind.gives == "elevation"):
+            fitted[repr(source)] = source
+        elif maker:
+            waiting += maker.sources
+    return list(fitted.values())
+
+
+def _marked(result: Any) -> None:
+    for name in ("grid", "heights"):
+        if getattr(result, name, None) is not None:
+            getattr(result, name).attrs["simulated"] = "yes"
+    for name in ("soundings", "check", "lines"):
+        if getattr(result, name, None) is not None:
+            setattr(result, name, replace(getattr(result, name), simulated=True))
+    result.summary["simulated"] = True
+
+
+def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Path], folder: Path) -> None:
+    """Write the stage's products and findings to `folder`.
+
+    Earlier products are always read back from their files, so a resumed build gets the very
+    numbers that an unbroken one does.
+    """
+
+    def path_of(source: Source) -> Path | None:
+        if source.stage:
+            return entries[source.stage] / recipe.stages[source.stage].product(source.part)
+        return source.path
+
+    def value_of(source: Source) -> Any:
+        return source.read(path) if (path := path_of(source)) else source.constant
+
+    start = time.perf_counter()
+    arguments = dict(stage.settings)
+    with _collected() as records:
+        for argument, sources in stage.inputs.items():
+            values = [value_of(source) for source in sources]
+            many = stage.kind.inputs[argument].many and len(values) != 1
+            arguments[argument] = values if many else values[0]
+        if "fitted" in stage.kind.supplied:
+            arguments["fitted"] = [value_of(source) for source in _fitted_sources(stage, recipe)]
+        result: Result = stage.kind.load()(**arguments)
+    if recipe.header.simulated or any(map(is_simulated, arguments.values())):
+        _marked(result)
+    for name in stage.outputs:
+        result.save(folder / name)
+    for part in stage.parts:
+        getattr(result, f"save_{part}")(folder / stage.product(part))
+
+    paths = [path for source in stage.sources if (path := path_of(source))]
+    title = stage.kind.title + ("" if stage.kind.key == stage.name else f": {stage.name}")
+    section = result_section(title, result, [describe_input(path) for path in paths])
+    section.settings = plain(stage.settings)
+    for record in records:
+        said = section.notes if record.levelno >= logging.WARNING else section.log
+        if record.getMessage() not in said:
+            said.append(record.getMessage())
+    # A report is passed on, and should not tell where things lie on its maker's disk.
+    folders = {path.parent for path in paths} | set(entries.values())
+    for prefix in sorted((f"{path}/" for path in folders if path.parts), key=len, reverse=True):
+        section.notes = [note.replace(prefix, "") for note in section.notes]
+        section.log = [line.replace(prefix, "") for line in section.log]
+    findings = {"section": asdict(section), "seconds": time.perf_counter() - start}
+    (folder / FINDINGS).write_text(json.dumps(findings), encoding="utf-8")
+
+
+def read_findings(folder: Path) -> tuple[Section, float]:
+    """The report section of a finished stage, and the seconds it took."""
+    findings = json.loads((folder / FINDINGS).read_bytes())
+    return Section(**findings["section"]), findings["seconds"]
