@@ -1,0 +1,1 @@
+"""A simulated atoll and seamount, built through the ordinary path."""
