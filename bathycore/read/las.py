@@ -173,7 +173,7 @@ def no_such_classes(path: PathLike, wanted: Sequence[int], counts: Ints) -> Inpu
     return InputError(
         f"{path}: has no points of class {', '.join(map(str, wanted))}; its classes are "
         f"{describe_classes(counts)}. Name those of the sea floor with `bathyfuse lidar --classes` "
-        "(some makers put it in 9), and use the soundings that writes"
+        "(some makers put it in 9); other commands can read its output"
     )
 
 

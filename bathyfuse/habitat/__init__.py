@@ -1,0 +1,1 @@
+"""Habitat surveys against depth: classes, tests and box plots."""

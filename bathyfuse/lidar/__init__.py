@@ -1,0 +1,1 @@
+"""Airborne and spaceborne lidar: from waveforms and point clouds to clean soundings."""

@@ -1,0 +1,88 @@
+"""What the lidar chain gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bathycore.arrays import PathLike
+from bathycore.errors import InputError
+from bathycore.results import SoundingsResult
+from bathycore.write.atomic import GRID_ENDINGS, SOUNDINGS_ENDINGS
+from bathyfuse.lidar.optics import SECCHI_OPTICAL_DEPTH, expected_reach_m
+from bathyfuse.lidar.ranging import FLAGS, NO_BOTTOM
+
+# Shallower water is too short a column to show how fast the light fades.
+_ATTENUATION_DEPTH_M = 3.0
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LidarResult(SoundingsResult):
+    """Clean lidar soundings.
+
+    Attributes
+    ----------
+    grid
+        The gridded soundings, if a spacing was given.
+    shots
+        For waveforms, a row for every shot, with or without a bed, before cleaning and in the
+        input's own coordinates and datum.
+    """
+
+    grid: xr.Dataset | None = None
+    shots: pd.DataFrame | None = None
+
+    def save(self, path: PathLike) -> None:
+        """Write the soundings (``.csv``, ``.xyz``) or the grid (``.nc``, ``.tif``, ``.bag``)."""
+        ending = Path(path).suffix.lower()
+        if ending in SOUNDINGS_ENDINGS or ending not in GRID_ENDINGS:
+            super().save(path)
+        elif self.grid is None:
+            raise InputError(f"{path}: a grid needs a spacing; give one, or write .csv")
+        else:
+            from bathycore.write.grid import write_grid
+
+            write_grid(self.grid, path)
+
+    def describe_shots(self, secchi_m: float | None) -> None:
+        """Add what the waveforms showed to the summary, tables and notes."""
+        if (shots := self.shots) is None:
+            return
+        outcomes = shots["flag"].value_counts(sort=False)
+        self.summary |= {"shots": len(shots), "no_bottom": int(outcomes[FLAGS[NO_BOTTOM]])}
+        self.tables["Shots"] = pd.DataFrame(
+            {"outcome": FLAGS, "n": outcomes.values, "percent": 100 * outcomes.values / len(shots)}
+        )
+        self.tables["Channels used"] = pd.DataFrame(
+            [
+                {"for": target, "channel": channel, "n": count}
+                for target in ("surface", "bed")
+                for channel, count in shots[f"{target}_channel"].value_counts().items()
+                if count
+            ]
+        )
+        self.summary["median_snr"] = float(shots["snr"].median())
+        self.summary["deepest_m"] = float(shots["depth"].max())
+        fading = shots["attenuation"][~(shots["depth"] < _ATTENUATION_DEPTH_M)].dropna()
+        if len(fading):
+            self.summary["attenuation_per_m"] = float(fading.median())
+        if secchi_m is not None:
+            least, most = expected_reach_m(secchi_m)
+            self.summary["expected_reach_m"] = [least, most]
+            if beyond := int(np.count_nonzero(shots["depth"] > most)):
+                self.notes.append(
+                    f"{beyond:,} echoes lie beyond three Secchi depths ({most:g} m). They are "
+                    "kept; check them, and the Secchi depth."
+                )
+        elif len(fading):
+            reach = expected_reach_m(SECCHI_OPTICAL_DEPTH / fading.median())
+            self.summary["expected_reach_m"] = list(reach)
+        if self.summary["no_bottom"]:
+            self.notes.append(
+                '"No bottom" means that no echo stood above the noise: the water may be deep, '
+                "or turbid, or the bed dark. It is not evidence of safe depth."
+            )
