@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Floats
 from bathycore.errors import InputError
 from bathycore.gridding.mesh import axis_step
 
@@ -10,9 +10,10 @@ from bathycore.gridding.mesh import axis_step
 def block_median(
     x: Floats, y: Floats, z: Floats, x_nodes: Floats, y_nodes: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Replace the points nearest to each node by the medians of their x, y and z.
+    """Replace the points nearest to each node by the one of median z, or the mean of the middle two.
 
-    This stops dense tracks from aliasing into the grid, and drops isolated blunders.
+    This stops dense tracks from aliasing into the grid, and drops isolated blunders. The value
+    keeps its own position (as with GMT's ``blockmedian -Q``), so a slope adds no error.
 
     Parameters
     ----------
@@ -32,32 +33,17 @@ def block_median(
         raise InputError(
             f"x, y and z hold {len(x)}, {len(y)} and {len(z)} values; they must match."
         )
-    block = nearest_node(x, y, x_nodes, y_nodes)
-    kept = (block >= 0) & np.isfinite(z)
-    x, y, z = group_medians(block[kept], x[kept], y[kept], z[kept])
-    return x, y, z
-
-
-def nearest_node(x: Floats, y: Floats, x_nodes: Floats, y_nodes: Floats) -> Ints:
-    """Flat index of the node nearest to each point; -1 if it is over half a step outside."""
     column = np.floor((x - x_nodes[0]) / axis_step(x_nodes) + 0.5)
     row = np.floor((y - y_nodes[0]) / axis_step(y_nodes) + 0.5)
     inside = (column >= 0) & (column < len(x_nodes)) & (row >= 0) & (row < len(y_nodes))
-    node = np.full(len(x), -1)
-    node[inside] = row[inside] * len(x_nodes) + column[inside]
-    return node
-
-
-def group_medians(group: Ints, *columns: Floats) -> list[Floats]:
-    """The median of each column within each group, in ascending order of the group's label."""
-    counts = np.unique(group, return_counts=True)[1]
-    starts = np.cumsum(counts) - counts
-    medians = []
-    for values in columns:
-        # Complex numbers sort by real part, then imaginary: much faster than a lexsort.
-        ordered = np.sort(group + 1j * values).imag
-        medians.append((ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2)
-    return medians
+    kept = np.flatnonzero(inside & np.isfinite(z))
+    block = row[kept] * len(x_nodes) + column[kept]
+    # Complex numbers sort by real part, then imaginary: one pass where a lexsort takes two.
+    order = np.argsort(block + 1j * z[kept], kind="stable")
+    starts = np.flatnonzero(np.diff(block[order], prepend=-1))
+    counts = np.diff(starts, append=len(order))
+    low, high = (kept[order[starts + middle // 2]] for middle in (counts - 1, counts))
+    return (x[low] + x[high]) / 2, (y[low] + y[high]) / 2, (z[low] + z[high]) / 2
 
 
 def check_axes(x_nodes: Floats, y_nodes: Floats) -> None:

@@ -92,17 +92,17 @@ def check_tension(tension: float) -> None:
         )
 
 
-def data_springs(mesh: Mesh, column: Floats, row: Floats) -> Floats:
+def data_springs(mesh: Mesh, column: Floats, row: Floats, give: float = _GIVE_ALONE) -> Floats:
     """How firmly each datum holds the surface.
 
-    A datum on a node, or with its four nodes to itself, holds almost rigidly. Data that share
+    A datum on a node, or with its four nodes to itself, yields only by `give`. Data that share
     nodes yield more, because two soundings that disagree a hair apart on either side of a block's
     edge could only both be met by throwing spikes.
     """
     sampling = mesh.sampling(np.clip(column, 0, mesh.x_cells), np.clip(row, 0, mesh.ny - 1))
     own = (sampling.data**2).reshape(-1, 4).sum(axis=1)
     shared = 1 - own / (sampling @ sampling.sum(axis=0))
-    return mesh.stiffness / (_GIVE_ALONE + _GIVE_CROWDED * (1 - own) * shared)
+    return mesh.stiffness / (give + _GIVE_CROWDED * (1 - own) * shared)
 
 
 def _trend(mesh: Mesh, column: Floats, row: Floats, z: Floats) -> tuple[float, float, float]:

@@ -129,9 +129,11 @@ def fuse(
     plan = layout.lay_out(deep, area, step, parts, radius_m, tension)
     model = Model.from_deep(assumed.complete_grid(deep, "deep", given["deep"], notes), plan.lattice)
     measured: list[xr.Dataset | Soundings] = [
-        *(assumed.complete_grid(grid, "shallow", given["shallow"], notes) for grid in grids),
-        *(assumed.complete_soundings(part, given["sounding"], notes) for part in points),
+        assumed.complete_grid(grid, "shallow", given["shallow"], notes) for grid in grids
     ]
+    if points:
+        complete = [assumed.complete_soundings(part, given["sounding"], notes) for part in points]
+        measured.append(Soundings.concat(complete))
 
     traces = trace([line for lines in line_files for line in lines.features], plan.lattice)
     with reporting("Fusing", 1 + len(measured)) as advance:
@@ -286,7 +288,7 @@ def _merge_input(
         return row
     # An offset from a mere interpolation would say nothing about datums.
     under = model.source[model.lattice.nearest(seen.column, seen.row)]
-    comparable = np.isin(under, (Source.SHALLOW_GRID, Source.SOUNDINGS))
+    comparable = under == Source.SHALLOW_GRID
     memory_m = _DEEP_ERROR_CELLS * max(grid_steps_m(deep))
     differences = merge(model, seen, source, traces.ties, radius_m, memory_m)
     if not comparable.any():

@@ -11,27 +11,21 @@ import pandas as pd
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.errors import InputError
 from bathyfuse.fusion.lattice import Reach
-from bathyfuse.fusion.model import Model, Source
+from bathyfuse.fusion.model import AWASH_M, LOW_ISLAND_M, Model, Source
 from bathyfuse.fusion.patches import NO_TIES, relax
 from bathyfuse.fusion.shores import Traces
 
-# To pass through a line between nodes, a steep surface would lever the inner node far up. It may
-# rise this much above a shore, or this share of the way from a contour to the sea surface.
-LOW_ISLAND_M = 5.0
-_CONTOUR_HEADROOM = 0.25
-_AWASH_M = -0.1
+# Beside a contour a node may rise this share of the way to the sea surface.
+_CONTOUR_HEADROOM = 0.05
 # Tide and the line's own position.
 _LINE_SIGMA_M = 1.0
 _LAND_SIGMA_M = 10.0
-# Even a level join is unsure: a lagoon's floor falls by about this slope.
-_UNSEEN_SLOPE = 0.02
 
 
 def fill_gaps(model: Model) -> None:
     """Span the deep grid's gaps, where there are no lines."""
     gaps = np.flatnonzero(np.isnan(model.elevation))
-    unbounded = np.full(len(gaps), np.inf, dtype=np.float32)
-    relax(model.lattice.mesh, model.elevation, gaps, NO_TIES, -unbounded, unbounded)
+    relax(model.lattice.mesh, model.elevation, gaps, NO_TIES)
 
 
 def join(model: Model, traces: Traces, land: Bools, radius_m: float) -> None:
@@ -57,14 +51,13 @@ def join(model: Model, traces: Traces, land: Bools, radius_m: float) -> None:
         )
 
     upper = np.where(land, np.fmax(deep, LOW_ISLAND_M), np.float32(np.inf))
-    upper[reach.nodes[sea]] = np.fmax(deep[reach.nodes[sea]], _AWASH_M)
+    upper[reach.nodes[sea]] = np.fmax(deep[reach.nodes[sea]], AWASH_M)
     upper[tied] = _ceilings(model, traces, tied, land, sea[np.searchsorted(reach.nodes, tied)])
     free = np.flatnonzero(dropped)
     upper = upper[free]
-    relax(lattice.mesh, model.elevation, free, ties, np.where(land[free], 0, -np.inf), upper)
+    relax(lattice.mesh, model.elevation, free, ties, (np.where(land[free], 0, -np.inf), upper))
 
-    changed = dropped[reach.nodes]
-    near = Reach(reach.nodes[changed], reach.nearest[changed], reach.distance_m[changed])
+    near = reach[dropped[reach.nodes]]
     model.sigma[near.nodes] = _joined_sigma(model, near, deep, ties.value, radius_m)
     model.source[near.nodes] = Source.JOINED_TO_LINES
     unmeasured_land = land & dropped
@@ -80,9 +73,9 @@ def _ceilings(model: Model, traces: Traces, tied: Ints, land: Bools, sea: Bools)
     level = np.full(len(tied), -np.inf)
     own = np.isin(corners, tied)
     np.maximum.at(level, np.searchsorted(tied, corners[own]), np.repeat(ties.value, 4)[own])
-    headroom = np.maximum(LOW_ISLAND_M, _CONTOUR_HEADROOM * np.abs(level))
+    headroom = np.where(level < 0, -_CONTOUR_HEADROOM * level, LOW_ISLAND_M)
     ceiling = np.fmax(level + headroom, model.elevation[tied])
-    ceiling = np.where(sea & (level <= 0), np.minimum(ceiling, _AWASH_M), ceiling)
+    ceiling = np.where(sea & (level <= 0), np.minimum(ceiling, AWASH_M), ceiling)
     return np.where(land[tied], np.maximum(ceiling, 0), ceiling)
 
 
@@ -95,15 +88,7 @@ def _joined_sigma(
     join or the dropped depth is nearer the truth.
     """
     joined, deep_sigma = model.elevation[near.nodes], model.sigma[near.nodes]
-    fall = np.zeros_like(joined)
-    for beside in model.lattice.neighbours(near.nodes):
-        np.maximum(fall, np.abs(model.elevation[beside] - joined), out=fall)
-    from_line = np.sqrt(
-        (0.7 * (joined - levels[near.nearest])) ** 2
-        + (fall / 2) ** 2
-        + (_UNSEEN_SLOPE * near.distance_m) ** 2
-        + (deep_sigma * near.distance_m / radius_m) ** 2
-    )
+    from_line = np.hypot(model.drawing_sigma(near, levels), deep_sigma * near.distance_m / radius_m)
     from_deep = np.hypot(deep_sigma, np.nan_to_num(joined - deep[near.nodes]))
     return np.hypot(_LINE_SIGMA_M, np.minimum(from_line, from_deep))
 

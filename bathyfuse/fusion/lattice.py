@@ -8,7 +8,7 @@ import xarray as xr
 from pyproj import CRS
 from scipy.spatial import cKDTree
 
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Bools, Floats, Ints
 from bathycore.constants import METRES_PER_DEGREE
 from bathycore.geometry import metric_points
 from bathycore.gridding.mesh import Mesh, axis_step
@@ -25,6 +25,9 @@ class Reach:
     nodes: Ints
     nearest: Ints
     distance_m: Floats
+
+    def __getitem__(self, which: Bools) -> "Reach":
+        return Reach(self.nodes[which], self.nearest[which], self.distance_m[which])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,34 @@
-"""Merge one shallow grid or set of soundings into the model, by uncertainty and with no step."""
+"""Merge one shallow grid, or the soundings, into the model: by uncertainty and with no step."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Bools, Floats, Ints
 from bathycore.gridding.spline import data_springs
-from bathyfuse.fusion.join import LOW_ISLAND_M
-from bathyfuse.fusion.model import Model, Source
+from bathyfuse.fusion.lattice import Reach
+from bathyfuse.fusion.model import AWASH_M, LOW_ISLAND_M, Model, Source
 from bathyfuse.fusion.observations import Observations
-from bathyfuse.fusion.patches import Ties, relax
+from bathyfuse.fusion.patches import NO_TIES, Ties, relax
 
 # Of two values more than this many sigmas apart, the less precise understates its error.
 _CREDIBLE_SIGMAS = 3.0
 # Over nodes that another input has measured, a correction dies out within this many cells.
 _FEATHER_CELLS = 8
+# The values are weighted already, so a lone one should yield less than a raw sounding does.
+_GIVE = 0.005
+
+
+@dataclass(frozen=True)
+class _Update:
+    """What the model becomes at each observation."""
+
+    seen: Observations
+    node: Ints
+    on_node: Bools
+    value: Floats
+    change: Floats
+    sigma: Floats
 
 
 def weigh(
@@ -35,84 +49,119 @@ def merge(
     The weighted correction at the observations is spread in tension, to nothing at `radius_m` and
     on `lines`. An observation says nothing of the model's error beyond `memory_m`.
     """
-    lattice, mesh = model.lattice, model.lattice.mesh
+    lattice = model.lattice
     node = lattice.nearest(seen.column, seen.row)
     on_node = np.maximum(*(np.abs(p - np.round(p)) for p in (seen.column, seen.row))) < 1e-6
     before, before_sigma = model.elevation[node].astype(float), model.sigma[node].astype(float)
-    between = mesh.sampling(seen.column[~on_node], seen.row[~on_node])
+    between = lattice.mesh.sampling(seen.column[~on_node], seen.row[~on_node])
     before[~on_node], before_sigma[~on_node] = between @ model.elevation, between @ model.sigma
+    # Land was only inferred from a ring, which may as well be the outline of a reef.
+    before_sigma[(model.source[node] == Source.LAND) & model.extrapolated[node]] *= 1e3
     weight, sigma = weigh(before, before_sigma, seen.elevation, seen.sigma)
-    # Land was only inferred from a ring, which may as well be a reef's outline.
-    weight[(model.source[node] == Source.LAND) & model.extrapolated[node]] = 1
     change = weight * (seen.elevation - before)
     sigma = np.hypot(sigma, weight * seen.scatter)
+    update = _Update(seen, node, on_node, before + change, change, sigma)
 
-    held = np.zeros(len(model.elevation), dtype=bool)
-    held[node[on_node]] = True
-    edge = np.flatnonzero(~on_node | ~held[lattice.neighbours(node)].all(axis=0))
-    if not len(edge):
-        model.elevation[node], model.sigma[node] = before + change, sigma
-    else:
-        reach = lattice.within(seen.column[edge], seen.row[edge], radius_m)
-        kind = model.source[reach.nodes]
-        measured = (kind == Source.SHALLOW_GRID) | (kind == Source.SOUNDINGS)
-        feather_m = min(radius_m, _FEATHER_CELLS * lattice.step_m)
-        loose = (kind != Source.LAND) & (~measured | (reach.distance_m <= feather_m))
-        loose |= np.isin(reach.nodes, between.indices)
-        loose |= np.isin(reach.nodes, lattice.corners(lines.column, lines.row)) & ~measured
-        loose &= ~held[reach.nodes]
-        free = reach.nodes[loose]
-
-        old = model.elevation[free]
-        points = seen.column[~on_node], seen.row[~on_node]
-        ties = Ties(*points, (before + change)[~on_node], data_springs(mesh, *points))
-        _spread(model, free, node[on_node], (before + change)[on_node], ties, lines, node)
-        moved = model.elevation[free] - old
-
-        span_m = np.where(measured[loose], feather_m, min(radius_m, memory_m))
-        doubt = 1 - np.clip(1 - reach.distance_m[loose] / span_m, 0, 1) ** 3
-        nearest = edge[reach.nearest[loose]]
-        own = model.sigma[free]
-        known = np.minimum(sigma[nearest], np.hypot(own, seen.scatter[nearest]))
-        model.sigma[free] = np.sqrt((1 - doubt) * known**2 + doubt * (own**2 + moved**2))
-        model.sigma[node[on_node]] = sigma[on_node]
-        shifted = (kind[loose] == Source.DEEP_GRID) & (np.abs(moved) > 0.01)
-        model.source[free[shifted]] = Source.TRANSITION
+    _feather(model, update, radius_m)
+    _spread(model, update, lines, radius_m, memory_m)
+    model.sigma[node[on_node]] = sigma[on_node]
     leads = weight >= 0.5
     model.source[node[leads]] = source
     model.extrapolated[node[leads]] = seen.extrapolated[leads]
+    model.measured[lattice.corners(seen.column[leads], seen.row[leads])] = True
     return seen.elevation - before
 
 
-def _spread(
-    model: Model, free: Ints, held: Ints, values: Floats, ties: Ties, lines: Ties, observed: Ints
-) -> None:
-    """Bring the model to `values` at the nodes `held`, and to `ties`, by moving the `free` nodes.
+def _feather(model: Model, update: _Update, radius_m: float) -> None:
+    """Ease earlier measurements toward new ones that overlap or abut them.
+
+    Only a credible difference is passed on, or one that the whole overlap shares. A larger one is
+    a real cliff, and would wreck the measured reef top beside it.
+    """
+    lattice, overlap = model.lattice, model.measured[update.node]
+    contact = overlap | model.measured[lattice.neighbours(update.node)].any(axis=0)
+    if not contact.any():
+        return
+    node, seen = update.node[contact], update.seen
+    earlier_sigma = model.sigma[lattice.neighbours(node)].min(axis=0)
+    limit = _CREDIBLE_SIGMAS * np.hypot(earlier_sigma, seen.sigma[contact])
+    if (overlap & update.on_node).any():
+        limit += abs(np.median(update.change[overlap]))
+    correction = np.zeros_like(model.elevation)
+    correction[node] = np.clip(update.change[contact], -limit, limit)
+    feather_m = min(radius_m, _FEATHER_CELLS * lattice.step_m)
+    near = lattice.within(seen.column[contact], seen.row[contact], feather_m).nodes
+    free = near[model.measured[near] & ~np.isin(near, update.node)]
+    relax(lattice.mesh, correction, free, NO_TIES)
+    model.elevation[free] += correction[free]
+
+
+def _spread(model: Model, update: _Update, lines: Ties, radius_m: float, memory_m: float) -> None:
+    """Bring the model to the updated values by moving the unmeasured nodes around them."""
+    lattice, seen, off = model.lattice, update.seen, ~update.on_node
+    held = np.zeros(len(model.elevation), dtype=bool)
+    held[update.node[update.on_node]] = True
+    edge = np.flatnonzero(off | ~held[lattice.neighbours(update.node)].all(axis=0))
+    if not len(edge):
+        model.elevation[update.node] = update.value
+        return
+    reach = lattice.within(seen.column[edge], seen.row[edge], radius_m)
+    inland = model.source[reach.nodes] == Source.LAND
+    inland &= ~np.isin(reach.nodes, lattice.corners(lines.column, lines.row))
+    loose = ~model.measured[reach.nodes] & ~inland
+    loose |= np.isin(reach.nodes, lattice.corners(seen.column[off], seen.row[off]))
+    reach = reach[loose & ~held[reach.nodes]]
+    reach = replace(reach, nearest=edge[reach.nearest])
+
+    old = model.elevation[reach.nodes]
+    discredit = _move(model, update, reach.nodes, lines)
+    moved = model.elevation[reach.nodes] - old
+    span_m = min(radius_m, memory_m)
+    model.sigma[reach.nodes] = _spread_sigma(model, update, reach, moved, discredit, span_m)
+    model.source[reach.nodes[model.source[reach.nodes] == Source.DEEP_GRID]] = Source.TRANSITION
+
+
+def _move(model: Model, update: _Update, free: Ints, lines: Ties) -> Floats:
+    """Move the `free` nodes, and return how far (0 to 1) the old relief was given up at each.
 
     A small correction is added to the model, which keeps its relief. One as large as the depth
     shows that relief to be false (added, it would raise a smoothed reef out of the sea), so there
     the result passes over to a surface drawn through the observations alone.
     """
-    mesh, surface = model.lattice.mesh, model.elevation
-    old = surface[free]
-    land = (model.source[free] == Source.LAND) & ~np.isin(free, observed)
+    mesh, surface, off = model.lattice.mesh, model.elevation, ~update.on_node
+    points = update.seen.column[off], update.seen.row[off]
+    ties = Ties(*points, update.value[off], data_springs(mesh, *points, _GIVE)) + lines
+    held, old = update.node[update.on_node], surface[free]
+    land = (model.source[free] == Source.LAND) & ~np.isin(free, update.node)
     lower = np.where(land, np.float32(0), np.float32(-np.inf))
-    highest = max(ties.value.max(initial=-np.inf), values.max(initial=-np.inf))
-    # Meeting a sounding between nodes must not lever a node out of the water.
-    upper = np.maximum(old, max(highest, -0.1))
-    upper[land] = np.maximum(upper[land], LOW_ISLAND_M)
-    ties += lines
+    # Meeting a tie between nodes must not lever a node out of the water.
+    upper = np.maximum(old, max(float(update.value[off].max(initial=AWASH_M)), AWASH_M))
+    upper[land] = np.maximum(old[land], LOW_ISLAND_M)
+    upper[~np.isin(free, model.lattice.corners(ties.column, ties.row))] = np.inf
 
     correction = np.zeros_like(surface)
-    correction[held] = values - surface[held]
+    correction[held] = update.value[update.on_node] - surface[held]
     misfit = ties.value - mesh.sampling(ties.column, ties.row) @ surface
-    tied = np.isin(free, model.lattice.corners(ties.column, ties.row))
-    headroom = np.where(tied, upper - old, np.inf)
-    relax(mesh, correction, free, replace(ties, value=misfit), lower - old, headroom)
-    corrected = old + correction[free]
+    relax(mesh, correction, free, replace(ties, value=misfit), (lower - old, upper - old))
+    change = correction[free]
 
-    surface[held] = values
-    relax(mesh, surface, free, ties, lower, np.where(tied, upper, np.inf))
+    surface[held] = update.value[update.on_node]
+    relax(mesh, surface, free, ties, (lower, upper))
     drawn = surface[free]
-    discredit = np.minimum(np.abs(corrected - old) / np.maximum(np.abs(drawn), 1), 1)
-    surface[free] = corrected + discredit * (drawn - corrected)
+    discredit = np.minimum(np.abs(change) / np.maximum(np.abs(drawn), 1), 1)
+    surface[free] = (1 - discredit) * (old + change) + discredit * drawn
+    return discredit
+
+
+def _spread_sigma(
+    model: Model, update: _Update, reach: Reach, moved: Floats, discredit: Floats, span_m: float
+) -> Floats:
+    """The observations' sigma beside them, rising to the model's own (and more) at `span_m`."""
+    own = model.sigma[reach.nodes]
+    known = np.minimum(
+        update.sigma[reach.nearest], np.hypot(own, update.seen.scatter[reach.nearest])
+    )
+    doubt = 1 - np.clip(1 - reach.distance_m / span_m, 0, 1) ** 3
+    corrected = np.sqrt((1 - doubt) * known**2 + doubt * (own**2 + (moved / 2) ** 2))
+    drawn = np.hypot(known, model.drawing_sigma(reach, update.value))
+    return corrected + discredit * np.minimum(drawn - corrected, 0)

@@ -11,7 +11,14 @@ from scipy import ndimage
 from bathycore.arrays import Bools, Floats
 from bathycore.grids import grid_steps_m
 from bathycore.sampling import resample
-from bathyfuse.fusion.lattice import Lattice
+from bathyfuse.fusion.lattice import Lattice, Reach
+
+# To pass through a shore between nodes, a steep surface would lever the inner node far up.
+# It may stand this high, and the outer node no higher than awash.
+LOW_ISLAND_M = 5.0
+AWASH_M = -0.1
+# Even a level surface drawn over a gap is unsure: a lagoon's floor falls by about this slope.
+_UNSEEN_SLOPE = 0.02
 
 
 class Source(IntEnum):
@@ -35,6 +42,7 @@ class Model:
     sigma: Floats
     source: NDArray[np.uint8]
     extrapolated: Bools
+    measured: Bools
 
     @classmethod
     def from_deep(cls, deep: xr.Dataset, lattice: Lattice) -> "Model":
@@ -53,7 +61,16 @@ class Model:
                 gap | (resample(deep, "extrapolated", lattice.frame, "nearest") > 0).ravel()
             )
         source = np.where(gap, np.uint8(Source.FILLED_GAP), np.uint8(Source.DEEP_GRID))
-        return cls(lattice, elevation, sigma, source, extrapolated)
+        return cls(lattice, elevation, sigma, source, extrapolated, np.zeros_like(gap))
+
+    def drawing_sigma(self, reach: Reach, levels: Floats) -> Floats:
+        """The doubt in a surface drawn outward from points at `levels`: is its descent real?"""
+        drawn = self.elevation[reach.nodes]
+        fall = np.zeros_like(drawn)
+        for beside in self.lattice.neighbours(reach.nodes):
+            np.maximum(fall, np.abs(self.elevation[beside] - drawn), out=fall)
+        descent = drawn - levels[reach.nearest]
+        return np.sqrt((descent**2 + fall**2) / 4 + (_UNSEEN_SLOPE * reach.distance_m) ** 2)
 
 
 def _sigma_with_gaps(deep: xr.Dataset) -> Floats:

@@ -41,17 +41,21 @@ NO_TIES = Ties(*np.empty((4, 0)))
 
 
 def relax(
-    mesh: Mesh, surface: Floats, free: Ints, ties: Ties, lower: Floats, upper: Floats
+    mesh: Mesh, surface: Floats, free: Ints, ties: Ties, bounds: tuple[Floats, Floats] | None = None
 ) -> None:
     """Give the `free` nodes of the flat `surface` the values of least energy, within bounds.
 
-    `free` is ascending, and `lower` and `upper` run along it. Bounds are broken by nodes that a
+    `free` is ascending, and the lower and upper `bounds` run along it. Bounds are broken by nodes that a
     tie levers up or down, so those are pinned and the rest solved again.
     """
     if not len(free):
         return
     for members, own_ties in _patches(mesh, free, ties):
-        nodes, low, high = free[members], lower[members], upper[members]
+        nodes = free[members]
+        if bounds is None:
+            _solve(mesh, surface, nodes, own_ties)
+            continue
+        low, high = bounds[0][members], bounds[1][members]
         tied = np.isin(nodes, mesh.sampling(own_ties.column, own_ties.row).indices)
         loose = np.ones(len(nodes), dtype=bool)
         for _ in range(_BOUND_PASSES):

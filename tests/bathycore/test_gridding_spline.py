@@ -41,14 +41,16 @@ def test_block_median_equals_a_plain_loop(seed, count):
         for i in range(4):
             near = (abs(x - i) < 0.5) & (abs(y - j) < 0.5) & np.isfinite(z)
             if near.any():
-                expected.append([np.median(values[near]) for values in (x, y, z)])
+                off = np.abs(z[near] - np.median(z[near]))
+                middle = np.isclose(off, off.min(), rtol=0, atol=1e-12)
+                expected.append([values[near][middle].mean() for values in (x, y, z)])
     found = np.column_stack(block_median(x, y, z, np.arange(4.0), np.arange(3.0)))
     np.testing.assert_allclose(found, np.reshape(expected, (-1, 3)))
 
 
 @pytest.mark.parametrize("tension", [0, 0.25, 1])
 def test_a_plane_is_reproduced_to_the_edges(tension):
-    x, y = np.random.default_rng(0).uniform(0, 80, (2, 30))
+    x, y = np.random.default_rng(0).uniform(0, 80, (2, 9000))
     surface = spline_in_tension(x, y, 3 * x - 2 * y - 500, AXIS, AXIS, tension)
     np.testing.assert_allclose(surface, 3 * AXIS - 2 * AXIS[:, None] - 500, atol=1e-6)
 
