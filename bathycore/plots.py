@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import cmocean
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LightSource, ListedColormap, LogNorm, Normalize, PowerNorm
+from matplotlib.colors import LightSource, ListedColormap, LogNorm, Normalize, PowerNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -24,6 +23,9 @@ from bathycore.grids import (
 )
 from bathycore.provenance import is_simulated
 from bathycore.soundings import Soundings
+
+DEPTH_COLOURS = "YlGnBu_r"
+DIFFERENCE_COLOURS = "RdBu_r"
 
 _MOST_PIXELS = 1200
 _MOST_DOTS = 100_000
@@ -77,11 +79,11 @@ def _shaded_relief(grid: xr.Dataset, values: Floats) -> tuple[Floats, ScalarMapp
     # Beside a trench, a linear scale would paint every reef in one colour.
     stretched = has_shore and low < -200
     scale = PowerNorm(2, low, 0) if stretched else Normalize(low, high)
-    colours = ScalarMappable(scale, cmocean.cm.deep_r)
+    colours = ScalarMappable(scale, DEPTH_COLOURS)
     filled = np.where(np.isfinite(values), values, low)
     rgb = colours.to_rgba(filled)
     if has_shore:
-        rgb[values >= 0] = plt.matplotlib.colors.to_rgba(_LAND)
+        rgb[values >= 0] = to_rgba(_LAND)
     dx, dy = grid_steps_m(grid)
     slopes = np.hypot(*np.gradient(values, dy, dx))
     lift = 0.6 / max(_limits(slopes)[1], 1e-6)
@@ -105,6 +107,8 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
     }
     colours: ScalarMappable | None = None
     if meanings := flag_meanings(layer):
+        if name == "extrapolated":
+            values[np.isnan(grid[grid_layers(grid)[0]].values)] = np.nan
         _draw_flags(axes, values, meanings, place)
     elif name == "elevation":
         picture, colours = _shaded_relief(grid, values)
@@ -112,12 +116,12 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
     elif name == "uncertainty":
         low, high = _limits(values[values > 0])
         scale = LogNorm(low, high, clip=True) if high > 30 * low > 0 else Normalize(0, high)
-        colours = axes.imshow(values, cmap=cmocean.cm.matter, norm=scale, **place)
+        colours = axes.imshow(values, cmap="magma_r", norm=scale, **place)
     else:
         low, high = _limits(values)
         if low < 0 < high:
             low, high = -max(-low, high), max(-low, high)
-        palette = cmocean.cm.balance if low == -high else "viridis"
+        palette = DIFFERENCE_COLOURS if low == -high else "viridis"
         colours = axes.imshow(values, cmap=palette, vmin=low, vmax=high, **place)
     if colours is not None:
         axes.figure.colorbar(colours, ax=axes, label=as_text(str(layer.attrs.get("units", ""))))
@@ -131,7 +135,7 @@ def _draw_flags(
     present = [value for value in sorted(meanings) if np.any(values == value)]
     palette = [_FLAG_COLOURS[index % len(_FLAG_COLOURS)] for index in range(len(present))]
     axes.imshow(
-        np.searchsorted(present, values),
+        np.ma.masked_where(np.isnan(values), np.searchsorted(present, values)),
         cmap=ListedColormap(palette or [_NO_DATA]),
         vmin=-0.5,
         vmax=len(present) - 0.5,
@@ -159,7 +163,8 @@ def plot_soundings(soundings: Soundings) -> Figure:
     """A map of soundings, coloured by elevation."""
     figure, (axes,) = new_figure(simulated=soundings.simulated)
     shown = soundings[:: 1 + len(soundings) // _MOST_DOTS]
-    dots = axes.scatter(shown.x, shown.y, 4, shown.elevation, cmap=cmocean.cm.deep_r, linewidths=0)
+    dots = axes.scatter(shown.x, shown.y, 4, shown.elevation, cmap=DEPTH_COLOURS, linewidths=0)
     figure.colorbar(dots, ax=axes, label="Elevation (m)")
     label_map(axes, soundings.geographic, float(shown.y.mean()))
+    axes.set_adjustable("datalim")
     return figure

@@ -1,5 +1,8 @@
 """CF netCDF."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,40 +12,58 @@ from bathycore.arrays import PathLike
 from bathycore.grids import grid_dims, grid_layers
 from bathycore.write.atomic import atomic_path
 
+_CONVENTIONS = {"Conventions": "CF-1.10"}
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
 
 
 def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     """Write any dataset, compressed, with the types it has."""
-    dataset = dataset.copy().assign_attrs(Conventions="CF-1.10")
+    dataset = dataset.copy().assign_attrs(_CONVENTIONS)
     for layer in dataset.data_vars.values():
         if layer.ndim and layer.dtype.kind in "fiu":
             layer.encoding = {**_COMPRESSION, **layer.encoding}
+    with _netcdf_path(path) as partial:
+        dataset.to_netcdf(partial, engine="netcdf4")
+
+
+@contextmanager
+def _netcdf_path(path: PathLike) -> Iterator[Path]:
     with atomic_path(path) as partial:
         try:
-            dataset.to_netcdf(partial, engine="netcdf4")
+            yield partial
         except RuntimeError as error:
             # This is how the netCDF library reports a full disk.
             raise OSError(str(error)) from error
 
 
 def write_netcdf_grid(grid: xr.Dataset, path: PathLike) -> None:
-    """Write a grid so that GDAL and GMT place it, with the main layer first as GMT expects."""
-    layers = grid_layers(grid)
-    rest = [name for name in grid.data_vars if name not in layers]
-    grid = grid[layers + rest].drop_encoding()
-    if "crs" in grid.coords:
-        grid = grid.reset_coords("crs")
-    for name in layers:
-        attrs: dict[str, Any] = {"grid_mapping": "crs"} if "crs" in grid else {}
-        values = grid[name].values
-        if values.dtype.kind == "f":
-            grid[name].encoding["dtype"] = "float32"
-            span = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-            attrs["actual_range"] = np.array(span, dtype=np.float32)
-        grid[name].attrs.update(attrs)
-    for name in grid_dims(grid):
-        # GMT infers the registration from this range.
-        grid[name].attrs["actual_range"] = grid[name].values[[0, -1]]
-        grid[name].encoding["_FillValue"] = None
-    write_netcdf(grid, path)
+    """Write a grid so that GDAL and GMT place it, with the main layer first as GMT expects.
+
+    It goes straight through netCDF4: xarray's writer imports all of Dask, which takes longer
+    than gridding a million nodes.
+    """
+    import netCDF4
+
+    layers, axes = grid_layers(grid), grid_dims(grid)
+    with _netcdf_path(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        file.setncatts({str(key): value for key, value in grid.attrs.items()} | _CONVENTIONS)
+        for name, size in grid.sizes.items():
+            file.createDimension(str(name), size)
+        for name in dict.fromkeys([*layers, *map(str, grid.variables)]):
+            variable = grid.variables[name]
+            values, attrs = variable.values, dict(variable.attrs)
+            options: dict[str, Any] = {"fill_value": False}
+            if name in axes:
+                # GMT infers the registration from this range.
+                attrs["actual_range"] = values[[0, -1]]
+            elif name in layers:
+                options |= _COMPRESSION
+                attrs |= {"grid_mapping": "crs"} if "crs" in grid.variables else {}
+                if values.dtype.kind == "f":
+                    values, options["fill_value"] = values.astype(np.float32, copy=False), np.nan
+                    span = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+                    attrs["actual_range"] = np.array(span)
+            values = values.astype(np.uint8) if values.dtype == bool else values
+            stored = file.createVariable(name, values.dtype, variable.dims, **options)
+            stored.setncatts(attrs)
+            stored[...] = values

@@ -20,9 +20,17 @@ _HEADINGS = {
     "r2": "R²",
     "inside_95": "% inside 1.96 σ",
     "covered": "% covered",
-    **{f"within_{share}": f"% within {share} %" for share in SHARES_OF_DEPTH},
+    **{f"within_{share}": f"% within\xa0{share}\xa0%" for share in SHARES_OF_DEPTH},
 }
-_UNIT_ENDINGS = {"m": "m", "km": "km", "mgal": "mGal", "percent": "%", "s": "s", "cm": "cm"}
+_UNIT_ENDINGS = {
+    "m": "m",
+    "km": "km",
+    "mgal": "mGal",
+    "percent": "%",
+    "s": "s",
+    "km2": "km²",
+    "cm": "cm",
+}
 
 
 def _heading(key: str) -> str:
@@ -30,7 +38,7 @@ def _heading(key: str) -> str:
     stem, _, last = key.rpartition("_")
     if key not in _HEADINGS and stem and last in _UNIT_ENDINGS and not stem.endswith("_m"):
         return f"{_heading(stem)} ({_UNIT_ENDINGS[last]})"
-    return _HEADINGS.get(key, key.replace("_", " ").replace("rmse", "RMSE"))
+    return _HEADINGS.get(key, key.replace("_", " ").replace("rmse", "RMSE").replace("r2", "R²"))
 
 
 def _is_number(value: Any) -> bool:

@@ -1,11 +1,10 @@
 """Pictures of a model's errors."""
 
-import cmocean
 import numpy as np
 from matplotlib.figure import Figure
 
 from bathycore.arrays import Floats
-from bathycore.plots import as_text, label_map, new_figure
+from bathycore.plots import DIFFERENCE_COLOURS, as_text, label_map, new_figure
 from bathycore.soundings import Soundings
 
 _MOST_DOTS = 20_000
@@ -38,7 +37,7 @@ def plot_errors(check: Soundings, predicted: dict[str, Floats], simulated: bool)
     histogram.legend(frameon=False, fontsize="small")
 
     dots = chart.scatter(
-        check.x[shown], check.y[shown], 6, error[shown], cmap=cmocean.cm.balance, linewidths=0
+        check.x[shown], check.y[shown], 6, error[shown], cmap=DIFFERENCE_COLOURS, linewidths=0
     )
     dots.set_clim(-reach, reach)
     figure.colorbar(dots, ax=chart, label="Model minus check (m)")
