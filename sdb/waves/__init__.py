@@ -1,0 +1,1 @@
+"""Depth from image sequences of waves, taken by marine radar or video."""

@@ -1,0 +1,188 @@
+"""Depth and current from a fit of the dispersion relation to all frequencies at once."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from bathycore.arrays import Floats, Ints
+from bathycore.parallel import parallel_map
+from sdb.waves.estimate import Estimate, Flag, Nodes
+from sdb.waves.local import Misfits, Trial, measure
+from sdb.waves.relation import SHALLOWEST_M, depth_error_of_theory, intrinsic_frequency, wavenumber
+from sdb.waves.search import Trains, edge_taper, interpolate
+from sdb.waves.smoothing import best_smoother, local_mean
+from sdb.waves.spectra import Spectra
+
+_ROUNDS = 3
+_WINDOW_WAVELENGTHS = 0.55
+_BANDS = 24  # groups of frequencies whose errors are taken to be independent
+_DRAWS = 16
+_CURRENT_WAVELENGTHS = 1.5  # the current is smooth over this distance
+_SCENE_CURRENT_M_S = 0.5  # prior standard deviation of the mean current
+_LOCAL_CURRENT_M_S = 0.1  # and of departures from it
+_LEAST_STRENGTH = 2.5
+_LEAST_PRESENCE = 0.4
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One Gauss-Newton step at the nodes, before smoothing."""
+
+    depth_m: Floats
+    information: Floats
+    noise_m: Floats
+    current_m_s: Floats
+    current_error_m: Floats
+    k: Floats
+    has_waves: Floats
+
+
+def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m: float) -> Estimate:
+    """Refine the tiles' first depths and currents at the nodes, and find their errors."""
+    # Past this depth the waves say nothing, so a fit that went there could not come back.
+    deepest = np.pi / trains.spread(trains.longest_k, nodes)
+    depth = np.minimum(trains.spread(trains.depth_m, nodes), 0.8 * deepest)
+    spacing = float(np.sqrt(np.prod(nodes.steps_m)))
+    depth = ndimage.gaussian_filter(depth, 0.3 * wavelength_m / spacing, mode="nearest")
+    current = np.stack([trains.spread(part, nodes) for part in trains.current_m_s])
+    edge = edge_taper(spectra.valid)
+    width = _window_width_m(depth, trains, wavelength_m, spectra.steps_m)
+    noise = np.zeros((_DRAWS, *nodes.shape))
+    for _ in range(_ROUNDS):
+        pixel_depth = interpolate(depth, nodes, *(np.arange(size) for size in edge.shape))
+        trial = Trial(
+            nodes, spectra.steps_m, wavelength_m, edge, pixel_depth, depth, current, width
+        )
+        step = _solve(*_measure_all(spectra, trains, trial), trial)
+        seen = step.has_waves * nodes.take(spectra.valid)
+        if not seen.any():
+            blank = np.full(nodes.shape, np.nan)
+            return Estimate(blank, blank, blank, np.full(nodes.shape, Flag.NO_WAVES))
+        weight = step.information * seen
+        # Of the trial bed's own noise, a step removes only what its windows can see.
+        blur = np.median(width) / spacing
+        noise += step.noise_m - ndimage.gaussian_filter(noise, (0, blur, blur), mode="nearest")
+        smooth = best_smoother(step.depth_m, weight, noise, depth, nodes.steps_m)
+        noise = smooth(noise)
+        depth = np.clip(smooth(step.depth_m[None])[0], SHALLOWEST_M, deepest)
+        current = step.current_m_s
+
+    reach = 0.5 * wavelength_m / spacing
+    # What smoothing takes from the result shows what it has taken from the bed.
+    lost = (smooth(depth[None])[0] - depth) ** 2 + (depth - trial.depth_m) ** 2
+    random = np.sqrt(
+        local_mean(np.mean(noise**2, axis=0), seen, reach / 2) + step.current_error_m**2
+    )
+    theory = depth_error_of_theory(step.k, depth)
+    systematic = np.sqrt(theory**2 + local_mean(lost, seen, reach))
+    return Estimate(depth, random, systematic, np.where(seen, Flag.OK, Flag.NO_WAVES), current)
+
+
+def _window_width_m(
+    depth_m: Floats, trains: Trains, wavelength_m: float, steps_m: tuple[float, float]
+) -> Floats:
+    """Windows shrink with the waves as they shoal.
+
+    Narrower ones would not part free waves from the harmonics that shadowing adds to an image.
+    """
+    omega = intrinsic_frequency(np.array(2 * np.pi / wavelength_m), np.nanmedian(trains.depth_m))
+    length = np.clip(2 * np.pi / wavenumber(omega, depth_m), wavelength_m / 2, 1.5 * wavelength_m)
+    return np.maximum(_WINDOW_WAVELENGTHS * length, 2 * max(steps_m))
+
+
+def _measure_all(spectra: Spectra, trains: Trains, trial: Trial) -> tuple[Misfits, Ints]:
+    """The misfits of all frequencies, and the band of each."""
+    rows, columns = trains.nearest(trial.nodes)
+    used = np.flatnonzero(np.isfinite(trains.heading).any(axis=(1, 2, 3)))
+    waves = (
+        (
+            float(spectra.omega[index]),
+            spectra.images[index],
+            spectra.rates[index],
+            trains.heading[index][:, rows, columns],
+            trains.noise[index][:, rows, columns],
+        )
+        for index in used
+    )
+    parts = list(parallel_map(partial(measure, trial), waves, "Fitting depths"))
+    band = np.repeat((used % _BANDS).astype(np.uint8), [len(part.node) for part in parts])
+    joined = (np.hstack([getattr(part, field.name) for part in parts]) for field in fields(Misfits))
+    return Misfits(*joined), band
+
+
+def _solve(misfits: Misfits, band: Ints, trial: Trial) -> _Step:
+    """Robust least squares for a depth at each node and a current shared with its neighbours."""
+    shape, size = trial.nodes.shape, trial.depth_m.size
+    node, by_depth, by_current = misfits.node, misfits.slopes[0], misfits.slopes[1:]
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(node, values, size)
+
+    # The misfit as it would be in still water, so that the prior acts on the whole current.
+    current = trial.current_m_s.reshape(2, -1)
+    still = misfits.misfit + np.sum(by_current * current[:, node], axis=0)
+    left = misfits.misfit
+    for _ in range(3):
+        scaled = left**2 / misfits.variance
+        spread = np.median(scaled) / 0.455
+        weight = 1 / (spread * misfits.variance * (1 + scaled / (6 * spread)))
+        information = total(weight * by_depth**2) + (0.5 * trial.depth_m.ravel()) ** -2
+        coupling = np.stack([total(weight * by_depth * slope) for slope in by_current])
+        coupling /= information
+        change = total(weight * by_depth * still) / information
+        # What the current does to the waves that a change of depth could not do as well.
+        distinct = by_current - coupling[:, node] * by_depth
+        normal = np.array([[total(weight * a * b) for a in by_current] for b in distinct])
+        load = np.array([total(weight * still * slope) for slope in distinct])
+        current, covariance = _pooled_current(normal, load, trial)
+        change -= np.sum(coupling * current, axis=0)
+        left = still - by_depth * change[node] - np.sum(by_current * current[:, node], axis=0)
+
+    # Wild bootstrap over frequency bands: the draws keep the errors' correlation in space.
+    leverage = weight * by_depth**2 / information[node]
+    index = band * np.int64(size) + node
+    share, pull = (
+        np.bincount(index, values, _BANDS * size).reshape(_BANDS, size)
+        for values in (leverage, weight * by_depth * left / information[node])
+    )
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, _BANDS))
+    noise = signs @ (pull / np.maximum(1 - share, 0.2))
+
+    clarity = np.minimum(misfits.strength, 30)
+    presence = total(clarity * misfits.presence) / np.maximum(total(clarity), 1e-9)
+    count = total(np.ones_like(clarity))
+    has_waves = (count >= 4) & (total(clarity) > _LEAST_STRENGTH * count)
+    change = np.clip(change, -0.5 * trial.depth_m.ravel(), 0.7 * trial.depth_m.ravel())
+    return _Step(
+        depth_m=trial.depth_m + change.reshape(shape),
+        information=information.reshape(shape),
+        noise_m=noise.reshape(-1, *shape),
+        current_m_s=current.reshape(2, *shape),
+        current_error_m=np.sqrt(np.einsum("in,nij,jn->n", coupling, covariance, coupling)).reshape(
+            shape
+        ),
+        k=((total(leverage * misfits.k) + 1e-12) / (total(leverage) + 1e-9)).reshape(shape),
+        has_waves=(has_waves & (presence > _LEAST_PRESENCE)).reshape(shape),
+    )
+
+
+def _pooled_current(normal: Floats, load: Floats, trial: Trial) -> tuple[Floats, Floats]:
+    """Current (2, n) and its covariance (n, 2, 2) from each node's normal equations."""
+    shape = trial.nodes.shape
+    node_area = float(np.prod(trial.nodes.steps_m))
+    # Nodes within about a wavelength see the same waves, and count as one.
+    independent = min(node_area / trial.wavelength_m**2, 1)
+    width = _CURRENT_WAVELENGTHS * trial.wavelength_m / np.sqrt(node_area)
+
+    def pooled(values: Floats) -> Floats:
+        layers = values.reshape(-1, *shape)
+        mean = ndimage.gaussian_filter(layers, (0, width, width), mode="constant")
+        return np.moveaxis(2 * np.pi * width**2 * independent * mean.reshape(values.shape), -1, 0)
+
+    scene_normal = independent * normal.sum(axis=-1) + np.eye(2) / _SCENE_CURRENT_M_S**2
+    scene = np.linalg.solve(scene_normal, independent * load.sum(axis=-1))
+    prior = np.linalg.inv(np.linalg.inv(scene_normal) + _LOCAL_CURRENT_M_S**2 * np.eye(2))
+    covariance = np.linalg.inv(pooled(normal) + prior)
+    return np.einsum("nij,nj->in", covariance, pooled(load) + prior @ scene), covariance
