@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LightSource, ListedColormap, LogNorm, Normalize, PowerNorm, to_rgba
+from matplotlib.colors import ListedColormap, LogNorm, Normalize, TwoSlopeNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from bathycore.arrays import Floats
 from bathycore.grids import (
@@ -28,6 +29,7 @@ DEPTH_COLOURS = "YlGnBu_r"
 DIFFERENCE_COLOURS = "RdBu_r"
 
 _MOST_PIXELS = 1200
+_REEF_M = 30
 _MOST_DOTS = 100_000
 _LAND = "#b9a27a"
 _NO_DATA = "#e4e4e4"
@@ -76,20 +78,22 @@ def _limits(values: Floats) -> tuple[float, float]:
 def _shaded_relief(grid: xr.Dataset, values: Floats) -> tuple[Floats, ScalarMappable]:
     has_shore = np.any(values < 0) and np.any(values >= 0)
     low, high = _limits(values[values < 0] if has_shore else values)
-    # Beside a trench, a linear scale would paint every reef in one colour.
-    stretched = has_shore and low < -200
-    scale = PowerNorm(2, low, 0) if stretched else Normalize(low, high)
-    colours = ScalarMappable(scale, DEPTH_COLOURS)
+    # Beside deep water, a linear scale would paint a whole reef in one colour.
+    stretched = has_shore and low < -200 and np.mean((values > -_REEF_M) & (values < 0)) > 0.05
+    scale = TwoSlopeNorm(-_REEF_M, low, 0) if stretched else Normalize(low, high)
+    # The palette's darkest end would hide the shading.
+    palette = ListedColormap(plt.get_cmap(DEPTH_COLOURS)(np.linspace(0.14, 1, 256)))
+    colours = ScalarMappable(scale, palette)
     filled = np.where(np.isfinite(values), values, low)
     rgb = colours.to_rgba(filled)
     if has_shore:
         rgb[values >= 0] = to_rgba(_LAND)
     dx, dy = grid_steps_m(grid)
-    slopes = np.hypot(*np.gradient(values, dy, dx))
-    lift = 0.6 / max(_limits(slopes)[1], 1e-6)
-    # Rows run northward, so the step is negated to keep the light in the north-west.
-    light = LightSource(315, 45).hillshade(filled, lift, dx, -dy)
-    rgb[..., :3] *= 0.55 + 0.55 * light[..., None]
+    north, east = np.nan_to_num(np.gradient(values, dy, dx))
+    facing_the_light = east - north  # from the north-west
+    steep = np.abs(facing_the_light[facing_the_light != 0])
+    usual = float(np.percentile(steep, 90)) if steep.size else 1.0
+    rgb[..., :3] *= 0.95 + 0.28 * np.tanh(facing_the_light / usual / 2)[..., None]
     rgb[..., 3] = np.isfinite(values)
     return np.clip(rgb, 0, 1), colours
 
@@ -124,7 +128,12 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
         palette = DIFFERENCE_COLOURS if low == -high else "viridis"
         colours = axes.imshow(values, cmap=palette, vmin=low, vmax=high, **place)
     if colours is not None:
-        axes.figure.colorbar(colours, ax=axes, label=as_text(str(layer.attrs.get("units", ""))))
+        bar = axes.figure.colorbar(
+            colours, ax=axes, label=as_text(str(layer.attrs.get("units", "")))
+        )
+        if isinstance(colours.norm, TwoSlopeNorm):
+            deep = MaxNLocator(4).tick_values(colours.get_clim()[0], 0)[1:-1]
+            bar.set_ticks([*deep, *range(-_REEF_M, 1, 10)])
     axes.set_title(as_text(name.replace("_", " ").capitalize()))
     label_map(axes, is_geographic(grid), float(y.mean()))
 

@@ -61,6 +61,25 @@ def read_grid(
     crs, positive, unit, vertical_datum, nodata
         As for `read_soundings`.
     """
+    try:
+        return _read_grid(source, name, variable, crs, positive, unit, vertical_datum, nodata)
+    except InputError as error:
+        if " --" not in str(error):
+            raise
+        # Most commands keep these options for their soundings.
+        raise type(error)(f"{error} (`bathyfuse convert` takes the option for a grid)") from None
+
+
+def _read_grid(
+    source: GridSource,
+    name: str,
+    variable: str | None,
+    crs: Any,
+    positive: str | None,
+    unit: str | None,
+    vertical_datum: str | None,
+    nodata: float | None,
+) -> xr.Dataset:
     raw, label = _open(source, crs)
     if float(raw.attrs.get("format_version", 0) if "bathyfuse_version" in raw.attrs else 0) > (
         GRID_FORMAT_VERSION

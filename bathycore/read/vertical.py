@@ -52,7 +52,7 @@ def mask_no_data(values: Floats, nodata: float | None, name: str) -> Floats:
 def _infer_direction(values: Floats, stated: str | None, name: str, gridded: bool) -> str:
     known = values[np.isfinite(values) & (values != 0)]
     if stated == "up" or not known.size:
-        if known.size and known.min() > 0:
+        if known.size and known.min() > 0 and known.max() > _MOST_DRYING_M / 2:
             log.warning("%s: every elevation is above 0; for depths, use --positive down", name)
         return "up"
     negative = float(np.mean(known < 0))

@@ -17,6 +17,7 @@ from bathycore.parallel import compute_on
 from bathycore.results import Result
 from bathycore.write.atomic import atomic_path, check_output, write_text
 from bathyfuse.recipe.cache import new_entry, prune, stage_keys
+from bathyfuse.recipe.inputs import quiet_readers
 from bathyfuse.recipe.parse import RESERVED_OUTPUTS, Recipe, Stage, read_recipe
 from bathyfuse.recipe.preflight import check_data
 from bathyfuse.recipe.run import FINDINGS, read_findings, run_stage
@@ -64,7 +65,8 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
             if not all((entries[name] / file).is_file() for file in [FINDINGS, *_files(stage)])
         ]
 
-    with _quiet_readers():
+    # Each file is read again by its stage, which says how.
+    with quiet_readers():
         check_data(plan, pending())
     with compute_on(plan.header.workers, plan.header.scheduler), _only_build_in(folder):
         ran = pending()
@@ -82,18 +84,6 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
 
 def _files(stage: Stage) -> list[str]:
     return [*stage.outputs, *map(stage.product, stage.parts)]
-
-
-@contextmanager
-def _quiet_readers() -> Iterator[None]:
-    """Each file is read again by its stage, which says how."""
-    logger = logging.getLogger("bathycore.read")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 @contextmanager

@@ -3,7 +3,9 @@
 import difflib
 import glob
 import inspect
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -51,6 +53,18 @@ class Source:
     def read(self, path: Path) -> Any:
         """What the stage is given for the file at `path`."""
         return READERS[self.kind](path, **self.options) if self.kind in READERS else path
+
+
+@contextmanager
+def quiet_readers() -> Iterator[None]:
+    """Keep the readers from saying how they read a file."""
+    logger = logging.getLogger("bathycore.read")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

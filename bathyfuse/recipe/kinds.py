@@ -162,7 +162,7 @@ _KINDS = (
         "Depth from waves",
         "sdb.waves.depth:wave_depth",
         "elevation",
-        {"stacks": _FILES, "water_level": _FILES_OR_VALUES},
+        {"stacks": _FILES, "water_level": _FILES_OR_VALUES, "land": _FILE},
     ),
     Kind(
         "fuse",

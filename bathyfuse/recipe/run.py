@@ -2,16 +2,18 @@
 
 import json
 import logging
+import os
+import re
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from bathycore.provenance import describe_input, is_simulated, plain
 from bathycore.results import Result
-from bathyfuse.recipe.inputs import Source
+from bathyfuse.recipe.inputs import Source, quiet_readers
 from bathyfuse.recipe.parse import Recipe, Stage
 from bathyfuse.report.section import Section, result_section
 
@@ -82,7 +84,8 @@ def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Path], folder:
         return source.path
 
     def value_of(source: Source) -> Any:
-        return source.read(path) if (path := path_of(source)) else source.constant
+        with quiet_readers() if source.stage else nullcontext():
+            return source.read(path) if (path := path_of(source)) else source.constant
 
     start = time.perf_counter()
     arguments = dict(stage.settings)
@@ -92,7 +95,10 @@ def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Path], folder:
             many = stage.kind.inputs[argument].many and len(values) != 1
             arguments[argument] = values if many else values[0]
         if "fitted" in stage.kind.supplied:
-            arguments["fitted"] = [value_of(source) for source in _fitted_sources(stage, recipe)]
+            with quiet_readers():
+                arguments["fitted"] = [
+                    value_of(source) for source in _fitted_sources(stage, recipe)
+                ]
         result: Result = stage.kind.load()(**arguments)
     if recipe.header.simulated or any(map(is_simulated, arguments.values())):
         _marked(result)
@@ -109,13 +115,12 @@ def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Path], folder:
         said = section.notes if record.levelno >= logging.WARNING else section.log
         if record.getMessage() not in said:
             said.append(record.getMessage())
+    text = json.dumps({"section": asdict(section), "seconds": time.perf_counter() - start})
     # A report is passed on, and should not tell where things lie on its maker's disk.
-    folders = {path.parent for path in paths} | set(entries.values())
-    for prefix in sorted((f"{path}/" for path in folders if path.parts), key=len, reverse=True):
-        section.notes = [note.replace(prefix, "") for note in section.notes]
-        section.log = [line.replace(prefix, "") for line in section.log]
-    findings = {"section": asdict(section), "seconds": time.perf_counter() - start}
-    (folder / FINDINGS).write_text(json.dumps(findings), encoding="utf-8")
+    folders = {path.parent for path in paths if path.parent.name} | set(entries.values())
+    for prefix in sorted((f"{path}{os.sep}" for path in folders), key=len, reverse=True):
+        text = re.sub(r'(?<=["( ])' + re.escape(json.dumps(prefix)[1:-1]), "", text)
+    (folder / FINDINGS).write_text(text, encoding="utf-8")
 
 
 def read_findings(folder: Path) -> tuple[Section, float]:

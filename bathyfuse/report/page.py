@@ -20,7 +20,7 @@ _HEADINGS = {
     "r2": "R²",
     "inside_95": "% inside 1.96 σ",
     "covered": "% covered",
-    **{f"within_{share}": f"% within\xa0{share}\xa0%" for share in SHARES_OF_DEPTH},
+    **{f"within_{share}": f"% within {share}\xa0%" for share in SHARES_OF_DEPTH},
 }
 _UNIT_ENDINGS = {
     "m": "m",

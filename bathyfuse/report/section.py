@@ -43,7 +43,9 @@ def _png(figure: Figure) -> str:
 
 def _maps(grid: xr.Dataset) -> dict[str, str]:
     """A picture for each layer, so that they can stack on a narrow screen."""
-    layers = grid_layers(grid)[:1] + [name for name in _MAPPED_LAYERS if name in grid]
+    layers = grid_layers(grid)[:1] + [
+        name for name in _MAPPED_LAYERS if name in grid and grid[name].any()
+    ]
     return {f"Map of {name}": _png(plot_grid(grid, [name])) for name in layers}
 
 

@@ -231,3 +231,12 @@ def test_real_grids(real_data):
     assert etopo.lon[0] == pytest.approx(112 + 0.5 / 60)
     gravity = read_grid(real_data("ogasawara/free.txt"), "gravity_anomaly")
     assert gravity.gravity_anomaly[-1, 0] == pytest.approx(244.3)
+
+
+def test_convert_settles_what_a_grid_leaves_open(cli, tmp_path):
+    xr.Dataset({"a": -surface() / 0.3048, "b": surface()}).to_netcdf(source := tmp_path / "in.nc")
+    refused = cli("fuse", source, "--shallow", source, "-o", tmp_path / "fused.nc")
+    assert "--variable" in refused.stderr and "bathyfuse convert" in refused.stderr
+    options = ["--variable", "a", "--positive", "down", "--unit", "ft"]
+    assert cli("convert", source, *options, "-o", tmp_path / "out.tif").exit_code == 0
+    assert_is_the_plane(read_grid(tmp_path / "out.tif"))

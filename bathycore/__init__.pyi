@@ -1,0 +1,12 @@
+from .datum_conversion import convert_datum as convert_datum
+from .errors import InputError as InputError
+from .gridding.grid_soundings import grid_soundings as grid_soundings
+from .grids import make_grid as make_grid
+from .parallel import compute_on as compute_on
+from .read.grid import read_grid as read_grid
+from .read.soundings import read_soundings as read_soundings
+from .read.vector import read_lines as read_lines
+from .sampling import sample_grid as sample_grid
+from .soundings import Soundings as Soundings
+from .write.grid import write_grid as write_grid
+from .write.points import write_soundings as write_soundings

@@ -1,0 +1,3 @@
+from .optical.coastline import extract_coastline as extract_coastline
+from .optical.depth import optical_depth as optical_depth
+from .waves.depth import wave_depth as wave_depth
