@@ -72,7 +72,7 @@ def brown_gates(waveform: Floats, window: Window, stretch: Ints, reach: int) -> 
     start = np.where(np.isnan(first), start, first)
     start[:, 1] = rise
     gates = _fit_echoes(*fixed, start, False)[:, 0] - window.decay * rise**2
-    edges.flag[(edges.flag == Flag.OK) & np.isnan(gates)] = Flag.POOR_FIT
+    edges.flag[(edges.flag == Flag.OK) & np.isnan(gates)] = Flag.NOT_SEA_LIKE
     return gates, edges.flag
 
 

@@ -11,8 +11,8 @@ class Flag(IntEnum):
     EMPTY_ECHO = 1
     # Nothing rises clearly from the noise inside the window.
     NO_LEADING_EDGE = 2
-    # Brown's model does not describe the echo.
-    POOR_FIT = 3
+    # The edge that was found is not that of the sea, or Brown's model does not describe it.
+    NOT_SEA_LIKE = 3
     # The product marks the measurement as faulty.
     INSTRUMENT_FAULT = 4
     # The two that follow keep their gate and range.

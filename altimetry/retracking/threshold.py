@@ -35,12 +35,12 @@ def threshold_gates(waveform: Floats, window: Window, threshold: float) -> tuple
     return _retrack_whole(waveform, window.wrapped, threshold)
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
 def mean_power(echo: Floats, start: int, stop: int) -> float:
     """Mean of the gates from `start` up to `stop`."""
     total = 0.0
     for gate in range(start, stop):
-        total += echo[gate]
+        total += echo[np.uint32(gate)]
     return total / (stop - start)
 
 

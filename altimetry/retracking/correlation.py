@@ -1,0 +1,134 @@
+"""The piece of each echo that correlates best with a Brown leading edge.
+
+The correlation is taken on the fourth root of the power. On the power itself, a bright peak from
+land outweighs the sea's rise from the noise. Gates are summed in pairs, which quarters the work;
+the threshold that follows times the edge, so this search only has to find it.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.special import ndtr
+
+from altimetry.products.missions import Window
+from bathycore.arrays import Floats, Ints
+
+# The piece: its gates before the middle of the edge, and its whole length.
+BEFORE_EDGE = 10
+PIECE = 22
+_PAIRS_BEFORE = BEFORE_EDGE // 2
+_PAIRS = PIECE // 2
+# Share of the mean power added before compression, since some products round noise to zero.
+POWER_FLOOR = 0.02
+# Added to each piece's sum of squares, of which a sea edge has about 1.2, so that a faint but
+# well-shaped step does not win.
+FAINT_SPREAD = 0.05
+# Echoes are correlated side by side, one in each lane of the processor's vector registers.
+LANES = 64
+# Rise time of the reference edge: that of waves about 2 m high.
+_REFERENCE_RISE_M = 0.6
+_CACHE_LINE_BYTES = 64
+# Five quarters of the bits of 1.0, lowered a little to centre the error of the first guess.
+_INVERSE_ROOT_BITS = 0x4F58CAE5
+
+
+def reference_edge(window: Window) -> Floats:
+    """The compressed Brown edge in pairs of gates, with zero mean and unit norm."""
+    lag = np.arange(PIECE) - BEFORE_EDGE
+    power = ndtr(lag * window.gate_m / _REFERENCE_RISE_M) * np.exp(-window.decay * lag.clip(0))
+    edge = (power.reshape(-1, 2).mean(axis=1) + POWER_FLOOR) ** 0.25
+    edge -= edge.mean()
+    return (edge / np.linalg.norm(edge)).astype(np.float32)
+
+
+def workspace(window: Window) -> Floats:
+    """Room for `best_pieces`, starting on a cache line so that no vector straddles two."""
+    size = (_PAIRS_BEFORE + window.gates // 2 - window.wrapped) * LANES
+    room = np.zeros(size + _CACHE_LINE_BYTES, np.float32)
+    skip = -room.ctypes.data % _CACHE_LINE_BYTES // room.itemsize
+    return room[skip : skip + size]
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def best_pieces(
+    echoes: Floats, wrapped: int, reference: Floats, rows: Floats
+) -> tuple[Floats, Floats, Ints]:
+    """Mean power, highest correlation and gate of the edge, for up to `LANES` echoes."""
+    _transpose(echoes, wrapped, rows[_PAIRS_BEFORE * LANES :])
+    power = _compress(rows.reshape(-1, LANES))
+    squared, place = _correlate(rows, reference)
+    return power, np.sqrt(squared), np.int32(2) * place + np.int32(wrapped)
+
+
+@numba.njit(cache=True, nogil=True)
+def _transpose(echoes: Floats, wrapped: int, rows: Floats) -> None:
+    """Put each echo's pairs of gates down a lane. Unsigned indices need no test for wrapping."""
+    for lane in range(len(echoes)):
+        for pair in range(len(rows) // LANES):
+            gate, next_gate = np.uint64(wrapped + 2 * pair), np.uint64(wrapped + 2 * pair + 1)
+            rows[np.uint64(pair * LANES + lane)] = echoes[lane, gate] + echoes[lane, next_gate]
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _fourth_root(value: float) -> Any:
+    """The fourth root of a size to 1 %, for far less than two square roots cost.
+
+    A float's bits are nearly its logarithm, which gives the inverse root; a Newton step mends it.
+    """
+    size = np.float32(abs(value))
+    inverse = np.int32(_INVERSE_ROOT_BITS - (size.view(np.int32) >> 2)).view(np.float32)
+    square = inverse * inverse
+    inverse *= np.float32(1.25) - np.float32(0.25) * size * square * square
+    return size * inverse * inverse * inverse
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _compress(rows: Floats) -> Floats:
+    """Turn each lane into fourth roots of its relative power, and return its mean power.
+
+    The rows in front repeat the first pair, so that an early edge still has a whole piece.
+    """
+    power = np.zeros(LANES, np.float32)
+    for row in range(_PAIRS_BEFORE, len(rows)):
+        for lane in range(LANES):
+            power[lane] += rows[row, lane]
+    power /= np.float32(len(rows) - _PAIRS_BEFORE)
+    scale = np.float32(1) / power
+    for row in range(_PAIRS_BEFORE, len(rows)):
+        for lane in range(LANES):
+            rows[row, lane] = _fourth_root(rows[row, lane] * scale[lane] + np.float32(POWER_FLOOR))
+    first = rows[_PAIRS_BEFORE].copy()
+    for row in range(_PAIRS_BEFORE):
+        for lane in range(LANES):
+            rows[row, lane] = first[lane]
+    return power
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+def _correlate(rows: Floats, reference: Floats) -> tuple[Floats, Ints]:
+    """Each lane's highest square of a positive correlation, and the row where its piece starts."""
+    taps = reference.copy()
+    best = np.zeros(LANES, np.float32)
+    place = np.zeros(LANES, np.int32)
+    totals = np.zeros(LANES, np.float32)
+    squares = np.zeros(LANES, np.float32)
+    for row in range(_PAIRS - 1):
+        for lane in range(LANES):
+            totals[lane] += rows[row * LANES + lane]
+            squares[lane] += rows[row * LANES + lane] * rows[row * LANES + lane]
+    for start in range(len(rows) // LANES - _PAIRS + 1):
+        piece = rows[start * LANES :]
+        for lane in range(LANES):
+            cross = np.float32(0)
+            for tap in range(_PAIRS):
+                cross += taps[tap] * piece[tap * LANES + lane]
+            oldest, newest = piece[lane], piece[(_PAIRS - 1) * LANES + lane]
+            total, square = totals[lane] + newest, squares[lane] + newest * newest
+            totals[lane], squares[lane] = total - oldest, square - oldest * oldest
+            spread = square - total * total * np.float32(1 / _PAIRS) + np.float32(FAINT_SPREAD)
+            score = cross * abs(cross) / spread
+            better = score > best[lane]
+            best[lane] = score if better else best[lane]
+            place[lane] = start if better else place[lane]
+    return best, place
