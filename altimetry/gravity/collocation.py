@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from altimetry.gravity.covariance_fit import LOCAL_SPREAD, Covariances, fit_spectrum, noise_factor
 from altimetry.gravity.long_waves import KM_PER_DEGREE
 from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
-from altimetry.gravity.window import Window, short_share
+from altimetry.gravity.window import Solution, Window, short_share
 from altimetry.tracks.passes import unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats
@@ -53,8 +53,6 @@ class Collocation:
 class _Tile:
     """A block of nodes, with its weights in the blend and the slopes round it."""
 
-    rows: slice
-    columns: slice
     lon: Floats
     lat: Floats
     weight: Floats
@@ -63,6 +61,25 @@ class _Tile:
     @property
     def plane(self) -> Plane:
         return _plane(self.lon, self.lat)
+
+
+class _Tiles:
+    """The tiles of a grid. Each gathers its slopes only when its turn comes."""
+
+    def __init__(self, slopes: Slopes, lon: Floats, lat: Floats, tile_km: float) -> None:
+        self.slopes, self.lon, self.lat = slopes, lon, lat
+        self.layout = list(_layout(lon, lat, tile_km))
+
+    def __len__(self) -> int:
+        return len(self.layout)
+
+    def __iter__(self) -> Iterator[_Tile]:
+        slopes = self.slopes
+        tree = KDTree(RADIUS_KM * unit_vectors(slopes.lon, slopes.lat), balanced_tree=False)
+        for rows, row_weight, columns, column_weight in self.layout:
+            lon, lat = self.lon[columns], self.lat[rows]
+            weight = np.outer(row_weight, column_weight)
+            yield _Tile(lon, lat, weight, _slopes_near(slopes, tree, lon, lat))
 
 
 def collocate(
@@ -86,19 +103,13 @@ def collocate(
     ----------
     Hwang and Parsons (1995), Geophysical Journal International 122, 551-568.
     """
-    tree = KDTree(RADIUS_KM * unit_vectors(slopes.lon, slopes.lat), balanced_tree=False)
-    layout = list(_layout(lon, lat, tile_km))
-
-    def tiles() -> Iterator[_Tile]:
-        for rows, row_weight, columns, column_weight in layout:
-            x, y = lon[columns], lat[rows]
-            near = _slopes_near(slopes, tree, x, y).with_noise_scaled(covariances.noise_factors)
-            yield _Tile(rows, columns, x, y, np.outer(row_weight, column_weight), near)
-
+    tiles = _Tiles(slopes.with_noise_scaled(covariances.noise_factors), lon, lat, tile_km)
     fields, distance = np.zeros((4, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
     used = rejected = 0
-    results = parallel_map(partial(_solve_tile, covariances), tiles(), "Collocation")
-    for (rows, _, columns, _), (weighted, nearest, counts) in zip(layout, results, strict=True):
+    results = parallel_map(partial(_solve_tile, covariances), tiles, "Collocation")
+    for (rows, _, columns, _), (weighted, nearest, counts) in zip(
+        tiles.layout, results, strict=True
+    ):
         fields[:, rows, columns] += weighted
         distance[rows, columns] = np.minimum(distance[rows, columns], nearest)
         used, rejected = used + counts[0], rejected + counts[1]
@@ -173,8 +184,17 @@ def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, 
         rejected = window.reject(solution, factor)
         if rejected or abs(factor - 1) > 0.05:
             solution = window.solve(spectrum, factor)
-        fields = window.predict(solution, spectrum, lon, lat)
+        fields[:3] = window.predict(solution, lon, lat)
+        fields[3] = _variance(window, solution, tile) + spectrum.variance(above=waves.highest)
     else:
         fields[3] = regional.variance(gain=short_share)
     shape = tile.weight.shape
     return fields.reshape(4, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
+
+
+def _variance(window: Window, solution: Solution, tile: _Tile) -> Floats:
+    """It is costly and smooth, so it is evaluated at every other node and interpolated."""
+    x, y = (np.linspace(axis[0], axis[-1], len(axis) // 2 + 1) for axis in (tile.lon, tile.lat))
+    coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)))
+    rows = [np.interp(tile.lon, x, row) for row in coarse.reshape(len(y), len(x))]
+    return np.transpose([np.interp(tile.lat, y, column) for column in np.transpose(rows)]).ravel()

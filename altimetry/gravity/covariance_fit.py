@@ -19,7 +19,7 @@ REGIONAL_SPREAD = np.array([5.0, 4.0, 1.5, 0.7])
 LOCAL_SPREAD = np.array([2.0, 1.5, 0.7, 0.3])
 # A fit stops when another step would raise the log likelihood by less than this.
 WORTHWHILE_GAIN = 3.0
-PILOT_WINDOWS, PILOT_KM = 6, 90.0
+MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 10, 90.0
 # Random walks to try, in metres per root kilometre. Eddies give about 0.01.
 DRIFTS = (0.0, 0.002, 0.004, 0.008, 0.016, 0.032)
 # Shortest wavelengths to choose from, and the signal-to-noise ratio of a wave worth keeping.
@@ -101,7 +101,8 @@ def _pilot_slopes(slopes: Slopes) -> list[tuple[Plane, Slopes]]:
     cells = np.floor(vectors * EARTH_RADIUS_M / 1000 / PILOT_KM).astype(int)
     cell = cells[:, 2] * 1_000_000 + cells[:, 1] * 1000 + cells[:, 0]
     # Drawing by rank among the slopes favours the cells that hold many.
-    ranks = (np.arange(PILOT_WINDOWS) + 0.5) / PILOT_WINDOWS
+    count = min(len(np.unique(cell)) // CELLS_PER_PILOT + 1, MOST_PILOTS)
+    ranks = (np.arange(count) + 0.5) / count
     pilots, unused = [], np.ones(len(slopes), bool)
     for chosen in np.unique(np.quantile(cell, ranks, method="nearest")):
         members = np.flatnonzero((cell == chosen) & unused)

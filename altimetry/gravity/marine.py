@@ -1,7 +1,7 @@
 """Marine gravity from altimeter tracks or from grids, by remove, compute and restore."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -54,11 +54,11 @@ def marine_gravity(
     region: Region | str | Sequence[float],
     spacing: Spacing | str = "1m",
     reference: ModelSource,
-    method: str = "ivm",
+    method: Literal["ivm", "lsc"] = "ivm",
     max_degree: int | None = None,
     geoid: GridSource | None = None,
     deflections: GridSource | Sequence[GridSource] | None = None,
-    deflection_unit: str | None = None,
+    deflection_unit: Literal["microradian", "arcsecond", "radian"] | None = None,
     deflections_are_slopes: bool = False,
     ship_gravity: CruiseSource | Sequence[CruiseSource] = (),
     ship_noise_mgal: float = 2.0,
@@ -73,8 +73,10 @@ def marine_gravity(
     tracks
         Altimeter products, retracked heights, or tables of `lon`, `lat`, `ssh` and `track`. A grid
         among them whose layers are named as a geoid or as deflections is taken as that.
-    region, spacing
-        The output grid, in degrees. Data within the cap round it are used too.
+    region
+        W/E/S/N of the output, in degrees. Data within the cap round it are used too.
+    spacing
+        Of the output's nodes, such as ``"1m"`` for an arc-minute.
     reference
         An ICGEM model to remove and restore, or ``"none"`` if the inputs are residual already.
     method
@@ -89,8 +91,10 @@ def marine_gravity(
         ``"microradian"``, ``"arcsecond"`` or ``"radian"``, if the grids do not say.
     deflections_are_slopes
         The grids hold the geoid's slopes, which are minus the deflections.
-    ship_gravity, ship_noise_mgal
-        Cruises to add to the collocation, and their noise.
+    ship_gravity
+        Cruises to add to the collocation: MGD77, MGD77T or tables.
+    ship_noise_mgal
+        Their standard deviation.
     dynamic_topography
         A grid in metres, to subtract from `tracks` and `geoid`.
     rate_hz

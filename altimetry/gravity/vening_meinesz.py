@@ -1,6 +1,5 @@
 """Gravity from deflections of the vertical: the inverse Vening Meinesz formula by 1-D FFT."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numba
@@ -49,31 +48,31 @@ def inverse_vening_meinesz(
     steps = np.radians([lon[1] - lon[0], lat[1] - lat[0]])
     cap = float(np.radians(cap_degrees))
     reach = max(2, min(int(cap / steps[1]), len(lat) - 1))
-
-    def bands() -> Iterator[tuple[Floats, Floats]]:
-        for start in range(0, len(lat), ROWS_PER_TASK):
-            stop = min(start + ROWS_PER_TASK, len(lat))
-            low, high = max(start - reach, 0), min(stop + reach, len(lat))
-            band = np.zeros((2, stop - start + 2 * reach, len(lon)))
-            inside = band[:, low - start + reach : high - start + reach]
-            inside[0], inside[1] = north[low:high], east[low:high]
-            band[np.isnan(band)] = 0
-            yield np.radians(lat[start:stop]), band
-
+    bands = []
+    for start in range(0, len(lat), ROWS_PER_TASK):
+        rows = slice(max(start - reach, 0), start + ROWS_PER_TASK + reach)
+        parallels = np.radians(lat[start : start + ROWS_PER_TASK])
+        bands.append((parallels, max(reach - start, 0), north[rows], east[rows]))
     task = partial(_convolve_band, steps, cap, reach)
-    gravity = np.concatenate(list(parallel_map(task, bands(), "Inverse Vening Meinesz")))
+    gravity = np.concatenate(list(parallel_map(task, bands, "Inverse Vening Meinesz")))
     gravity *= normal_gravity(lat)[:, None] / (4 * np.pi * MGAL)
     return gravity
 
 
-def _convolve_band(steps: Floats, cap: float, reach: int, band: tuple[Floats, Floats]) -> Floats:
-    lat, deflections = band
-    columns = deflections.shape[-1]
+def _convolve_band(
+    steps: Floats, cap: float, reach: int, band: tuple[Floats, int, Floats, Floats]
+) -> Floats:
+    """`band`: the parallels wanted, the rows that the grid lacks south of them, and ξ and η."""
+    lat, lacking, north, east = band
+    columns = north.shape[1]
     furthest = np.abs(lat).max()
     half_angle = np.arcsin(np.sin(cap) / np.cos(furthest)) if furthest + cap < np.pi / 2 else np.pi
     half_width = max(2, min(int(half_angle / steps[0] - 1e-6), columns - 1))
     size = fft.next_fast_len(max(columns, half_width + 1) + half_width, real=True)
-    spectra = fft.rfft(deflections, size)
+    deflections = np.zeros((2, len(lat) + 2 * reach, size))
+    for padded, given in zip(deflections, (north, east), strict=True):
+        np.copyto(padded[lacking : lacking + len(given), :columns], given, where=~np.isnan(given))
+    spectra = fft.rfft(deflections)
 
     def kernel_spectrum(row: int) -> NDArray[np.complex128]:
         return fft.rfft(_kernel(lat[row], steps[0], steps[1], cap, reach, half_width, size))

@@ -24,7 +24,7 @@ RADIUS_KM = EARTH_RADIUS_M / 1000
 WRAP_ROOM_KM = 24.0
 # Long waves do not fit that room, so the lattice is refined threefold, twice, about its origin.
 FINEST = 9
-ROWS_PER_BLOCK = 1024
+ROWS_PER_BLOCK, POINTS_PER_BLOCK = 2048, 256
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,11 @@ class Waves:
         power = spectrum.power(self.wavenumber) * self._area / np.pi
         return np.sqrt(power) / self.mgal_per_metre
 
-    def at(self, x_km: Floats, y_km: Floats) -> Floats:
-        """The cosine and sine of every wave at points, shape (points, unknowns)."""
-        return _phases(x_km, y_km, self.indices, self.steps).view(np.float64)
+    def at(self, x_km: Floats, y_km: Floats) -> Iterator[Floats]:
+        """The cosine and sine of every wave at points, in blocks of shape (points, unknowns)."""
+        for start in range(0, len(x_km), POINTS_PER_BLOCK):
+            rows = slice(start, start + POINTS_PER_BLOCK)
+            yield _phases(x_km[rows], y_km[rows], self.indices, self.steps)
 
     def derivative(self, amplitudes: Floats, axis: int) -> Floats:
         """Amplitudes of the slope, in radians, along the plane's x (0) or y (1)."""
@@ -91,7 +93,8 @@ class Waves:
     def equations(self, slopes: Slopes, root: Floats) -> Iterator[Floats]:
         """Observation equations with independent errors of unit variance, a block at a time.
 
-        The last column of a block is the observation. `root` comes from `noise_root`.
+        The last column of a block is the observation, and each block overwrites the last.
+        `root` comes from `noise_root`.
         """
         x, y, north = self.plane.project(slopes.lon, slopes.lat)
         heading, length = slopes.azimuth + north, slopes.length_m / 1000
@@ -101,10 +104,11 @@ class Waves:
         gains = np.stack([np.ones(len(self.indices)), self.mgal_per_metre[::2]])
         gain = (slopes.kind == Kind.GRAVITY).astype(np.int64)
         observed = slopes.slope * slopes.length_m
-        previous = np.zeros(len(self) + 1)
+        previous, memory = np.zeros(len(self) + 1), np.empty((ROWS_PER_BLOCK, len(self) + 1))
         for start in range(0, len(slopes), ROWS_PER_BLOCK):
             rows = slice(start, start + ROWS_PER_BLOCK)
-            block = _differences(geometry[rows], gains, gain[rows], self.indices, self.steps)
+            block = memory[: len(observed[rows])]
+            _fill_differences(block, geometry[rows], gains, gain[rows], self.indices, self.steps)
             block[:, -1] = observed[rows]
             _whiten(block, root[rows], previous)
             yield block
@@ -144,15 +148,30 @@ def _fill_powers(table: NDArray[np.complex128], phase: float) -> None:
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
-def _phases(x: Floats, y: Floats, indices: Ints, steps: Floats) -> NDArray[np.complex128]:
+def _fill_phases(
+    line: Floats, x: float, y: float, places: Ints, tables: NDArray[np.complex128]
+) -> None:
+    """Cosine and sine of every wave at a point; `x` and `y` are the finest wave's phases."""
+    east, north = tables[0], tables[1]
+    _fill_powers(east, x)
+    _fill_powers(north, y)
+    for wave in range(len(places)):
+        phase = east[places[wave, 0]] * north[places[wave, 1]]
+        line[2 * wave], line[2 * wave + 1] = phase.real, phase.imag
+
+
+@numba.njit(cache=True, nogil=True)
+def _power_tables(indices: Ints) -> tuple[Ints, NDArray[np.complex128]]:
     middle = np.abs(indices).max()
-    east, north = np.empty(2 * middle + 1, np.complex128), np.empty(2 * middle + 1, np.complex128)
-    phases = np.empty((len(x), len(indices)), np.complex128)
+    return (indices + middle).astype(np.uint32), np.empty((2, 2 * middle + 1), np.complex128)
+
+
+@numba.njit(cache=True, nogil=True)
+def _phases(x: Floats, y: Floats, indices: Ints, steps: Floats) -> Floats:
+    places, tables = _power_tables(indices)
+    phases = np.empty((len(x), 2 * len(indices)))
     for point in range(len(x)):
-        _fill_powers(east, x[point] * steps[0])
-        _fill_powers(north, y[point] * steps[1])
-        for wave in range(len(indices)):
-            phases[point, wave] = east[middle + indices[wave, 0]] * north[middle + indices[wave, 1]]
+        _fill_phases(phases[point], x[point] * steps[0], y[point] * steps[1], places, tables)
     return phases
 
 
@@ -165,30 +184,29 @@ def _sinc(angle: float) -> float:
     return sinc * cos * (2 * cos * cos - 1)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _differences(
-    geometry: Floats, gains: Floats, gain: Ints, indices: Ints, steps: Floats
-) -> Floats:
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _fill_differences(
+    block: Floats, geometry: Floats, gains: Floats, gain: Ints, indices: Ints, steps: Floats
+) -> None:
     """What each wave adds to the difference of two samples, each a mean over its footprint."""
-    phases = _phases(geometry[:, 0], geometry[:, 1], indices, steps)
+    places, tables = _power_tables(indices)
     kx, ky = indices[:, 0] * steps[0], indices[:, 1] * steps[1]
     highest = np.hypot(kx, ky).max()
-    block = np.empty((len(geometry), 2 * len(indices) + 1))
     response = np.empty(len(indices))
     for row in range(len(geometry)):
-        _, _, east, north, length, footprint = geometry[row]
+        x, y, east, north, length, footprint = geometry[row]
         if highest * max(length, footprint) < 12:
-            for wave in range(len(indices)):
+            for wave in range(len(response)):
                 half = (kx[wave] * east + ky[wave] * north) / 2
                 response[wave] = 2 * half * length * _sinc(half * length) * _sinc(half * footprint)
         else:
             halves = (kx * east + ky * north) / 2
             response[:] = 2 * np.sin(halves * length) * np.sinc(halves * footprint / np.pi)
-        scale, phase, line = gains[gain[row]], phases[row], block[row]
-        for wave in range(len(indices)):
-            line[2 * wave] = -response[wave] * scale[wave] * phase[wave].imag
-            line[2 * wave + 1] = response[wave] * scale[wave] * phase[wave].real
-    return block
+        scale, line = gains[gain[row]], block[row]
+        _fill_phases(line, x * steps[0], y * steps[1], places, tables)
+        for wave in range(len(response)):
+            size, cosine, sine = response[wave] * scale[wave], line[2 * wave], line[2 * wave + 1]
+            line[2 * wave], line[2 * wave + 1] = -size * sine, size * cosine
 
 
 @numba.njit(cache=True, nogil=True)

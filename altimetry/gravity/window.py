@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from altimetry.gravity.spectrum import Spectrum, log_power_terms
-from altimetry.gravity.waves import ROWS_PER_BLOCK, Waves, noise_root
+from altimetry.gravity.waves import Waves, noise_root
 from altimetry.tracks.slopes import Slopes
 from bathycore.arrays import Floats
 
@@ -70,8 +70,9 @@ class Window:
         self._normal = np.zeros((len(waves) + 1, len(waves) + 1))
         self._noise_root = noise_root(slopes, drift)
         self._log_noise = np.log(self._noise_root[:, 1]).sum()
+        product = np.empty_like(self._normal)
         for block in waves.equations(slopes, self._noise_root):
-            self._normal += block.T @ block
+            self._normal += np.matmul(block.T, block, out=product)
 
     @property
     def precision(self) -> Floats:
@@ -98,9 +99,7 @@ class Window:
     def scoring(self, solution: Solution) -> tuple[Floats, Floats]:
         """Gradient and expected curvature of the log likelihood in the spectrum's parameters."""
         terms = log_power_terms(self.waves.wavenumber)
-        root = solution.root.astype(np.float32)
-        # Numbers this small are slow to multiply, and count for nothing.
-        root[np.abs(root) < 1e-12] = 0
+        root = _single(solution.root)
         resolution = -(root.T @ root)
         resolution[np.diag_indices_from(resolution)] += 1
         score = terms.T @ (solution.scaled**2 - resolution.diagonal()) / 2
@@ -126,33 +125,34 @@ class Window:
             self.count -= len(wrong)
         return len(wrong)
 
-    def predict(self, solution: Solution, spectrum: Spectrum, lon: Floats, lat: Floats) -> Floats:
-        """North and east deflection (rad), short-wave gravity (mGal) and its variance at points."""
+    def predict(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
+        """North and east deflection (rad) and short-wave gravity (mGal) at points, stacked."""
         waves, amplitudes = self.waves, solution.amplitudes_m
         x, y, north = waves.plane.project(lon, lat)
         short = waves.mgal_per_metre * short_share(waves.wavenumber)
-        fields = np.column_stack(
+        fields = np.stack(
             [-waves.derivative(amplitudes, 0), -waves.derivative(amplitudes, 1), short * amplitudes]
         )
-        spread = (solution.root * (short * solution.sigma)).astype(np.float32)
-        spread[np.abs(spread) < 1e-12] = 0
-        out = np.empty((len(x), 4))
-        for start in range(0, len(x), ROWS_PER_BLOCK):
-            rows = slice(start, start + ROWS_PER_BLOCK)
-            basis = waves.at(x[rows], y[rows])
-            out[rows, :3] = basis @ fields
-            errors = basis.astype(np.float32) @ spread.T
-            out[rows, 3] = np.einsum("ij,ij->i", errors, errors)
-        along_x, along_y, gravity, variance = out.T
+        along_x, along_y, gravity = np.hstack([fields @ basis.T for basis in waves.at(x, y)])
         sine, cosine = np.sin(north), np.cos(north)
         return np.stack(
-            [
-                along_x * sine + along_y * cosine,
-                along_x * cosine - along_y * sine,
-                gravity,
-                variance + spectrum.variance(above=waves.highest),
-            ]
+            [along_x * sine + along_y * cosine, along_x * cosine - along_y * sine, gravity]
         )
+
+    def variance(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
+        """Error variance (mGal²) of the short-wave gravity of the waves solved for, at points."""
+        waves = self.waves
+        short = waves.mgal_per_metre * short_share(waves.wavenumber)
+        spread = _single(solution.root * (short * solution.sigma))
+        blocks = waves.at(*waves.plane.project(lon, lat)[:2])
+        return np.concatenate([((_single(b) @ spread.T) ** 2).sum(axis=1) for b in blocks])
+
+
+def _single(values: Floats) -> Floats:
+    """In single precision, without numbers so small that their products would be slow."""
+    single = values.astype(np.float32)
+    single[np.abs(single) < 1e-12] = 0
+    return single
 
 
 def short_share(wavenumber: Floats) -> Floats:

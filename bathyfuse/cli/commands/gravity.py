@@ -100,11 +100,11 @@ def command(
         region=region,
         spacing=spacing,
         reference=reference,
-        method=method,
+        method=method,  # type: ignore[arg-type]
         max_degree=max_degree,
         geoid=geoid,
         deflections=deflections,
-        deflection_unit=deflection_unit,
+        deflection_unit=deflection_unit,  # type: ignore[arg-type]
         deflections_are_slopes=deflections_are_slopes,
         ship_gravity=ship_gravity or [],
         ship_noise_mgal=ship_noise_mgal,
