@@ -1,0 +1,57 @@
+"""Sets of neighbours on which a sounding is conditioned.
+
+A row lists up to `NEIGHBOURS` other points and then the point itself, after -1 for unused places.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from bathycore.arrays import Bools, Floats, Ints
+
+NEIGHBOURS = 20
+_QUERY_POINTS = 50_000
+
+
+def _nearest_sets(points_m: Floats, targets: Ints, pool: Ints, earlier_only: bool) -> Ints:
+    sets = np.full((len(targets), NEIGHBOURS + 1), -1)
+    sets[:, -1] = targets
+    count = min(len(pool), 3 * NEIGHBOURS if earlier_only else NEIGHBOURS + 1)
+    tree = cKDTree(points_m[pool])
+    for start in range(0, len(targets) if count else 0, _QUERY_POINTS):
+        own = targets[start : start + _QUERY_POINTS, None]
+        found = pool[tree.query(points_m[own[:, 0]], range(1, count + 1))[1]]
+        usable: Bools = found < own if earlier_only else found != own
+        rank = np.cumsum(usable, axis=1)
+        row, column = np.nonzero(usable & (rank <= NEIGHBOURS))
+        sets[start + row, NEIGHBOURS - rank[row, column]] = found[row, column]
+    return sets
+
+
+def earlier_neighbours(points_m: Floats, seed: int) -> Ints:
+    """The points in random order, each with its nearest among those before it.
+
+    The first sets span the whole area and the last only a few cells.
+    """
+    order = np.random.default_rng(seed).permutation(len(points_m))
+    points_m = points_m[order]
+    sets, start = [], 0
+    while start < len(points_m):
+        end = min(len(points_m), max(2 * start, 3 * NEIGHBOURS))
+        sets.append(_nearest_sets(points_m, np.arange(start, end), np.arange(end), True))
+        start = end
+    return np.append(order, -1)[np.vstack(sets)]
+
+
+def all_neighbours(points_m: Floats) -> Ints:
+    """Each point's nearest among all others."""
+    everyone = np.arange(len(points_m))
+    return _nearest_sets(points_m, everyone, everyone, False)
+
+
+def foreign_neighbours(points_m: Floats, group: Ints) -> Ints:
+    """Each point's nearest among those of other groups."""
+    sets = np.empty((len(points_m), NEIGHBOURS + 1), dtype=int)
+    for label in np.unique(group):
+        own = group == label
+        sets[own] = _nearest_sets(points_m, np.flatnonzero(own), np.flatnonzero(~own), False)
+    return sets

@@ -1,0 +1,134 @@
+"""The regression model: residual depth from residual gravity by collocation."""
+
+from typing import Self
+
+import numpy as np
+from scipy import linalg, signal
+
+from altimetry.depth.field import ROCK_LESS_WATER, GravityField
+from altimetry.depth.ggm import GravityGeologic
+from altimetry.depth.surface import GriddedModel
+from bathycore.arrays import Floats
+from bathycore.constants import METRES_PER_DEGREE
+from bathycore.covariance import GaussianCovariance, grid_covariance
+from bathycore.soundings import Soundings
+
+PUBLISHED_RADIUS_M = 30e3
+PUBLISHED_DEGREE = 720
+# Nodes on each side of the centre of a collocation window.
+HALF_WINDOW = 10
+
+# The published 0.05° bins out to 0.9°, in filter radii.
+_BIN = 0.05 * METRES_PER_DEGREE / PUBLISHED_RADIUS_M
+_BINS = 18
+
+
+class RegressionModel(GriddedModel):
+    """A smoothed prior model plus the relief that collocation finds in residual gravity.
+
+    Gaussian functions are fitted to the covariance of residual gravity, and to its covariance
+    with the prior's residual relief. Then ``relief = C_bg (C_gg + C_nn)⁻¹ gravity``.
+
+    Parameters
+    ----------
+    prior
+        Elevation at every node. The default is the gravity-geologic result.
+    reference
+        The gravity to remove at every node, in mGal. The default is a low-pass of the field.
+    radius_m
+        The radius, at three standard deviations, of the Gaussian low-pass.
+    noise_mgal
+        The standard deviation of the gravity's errors.
+    density_contrast
+        For the default prior, in g/cm³.
+    constrain
+        Whether to bend the result onto the soundings, which the published method does not.
+
+    Attributes
+    ----------
+    covariances_
+        The fitted ``"C_gg"`` (mGal²) and ``"C_bg"`` (m mGal), with lengths in metres.
+    empirical_
+        For each, the distances and mean products that it was fitted to.
+
+    References
+    ----------
+    Tsai (2014). Determining South China Sea bathymetry by the regression model: merging of
+    altimeter-only and optical image-derived results. Thesis, chapter 3.
+    """
+
+    covariances_: dict[str, GaussianCovariance]
+    empirical_: dict[str, tuple[Floats, Floats]]
+
+    def __init__(
+        self,
+        prior: Floats | None = None,
+        reference: Floats | None = None,
+        radius_m: float = PUBLISHED_RADIUS_M,
+        noise_mgal: float = 3.0,
+        density_contrast: float = ROCK_LESS_WATER,
+        constrain: bool = True,
+    ) -> None:
+        self.prior = prior
+        self.reference = reference
+        self.radius_m = radius_m
+        self.noise_mgal = noise_mgal
+        self.density_contrast = density_contrast
+        self.constrain = constrain
+
+    def fit(self, field: GravityField, soundings: Soundings) -> Self:
+        """Fit both covariances and solve for the relief."""
+        prior, reference, sigma_m = self.prior, self.reference, self.radius_m / 3
+        if prior is None:
+            prior = GravityGeologic(self.density_contrast).fit(field, soundings).elevation_
+        if reference is None:
+            reference = field.low_pass(field.gravity, sigma_m)
+        smooth = field.low_pass(prior, sigma_m)
+        residual = field.gravity - reference
+        residual -= residual.mean()
+        measured = np.where(field.gaps, np.nan, residual)
+        width = max(_BIN * self.radius_m, *field.steps_m)
+        self.empirical_ = {
+            name: grid_covariance(first, measured, field.steps_m, width, _BINS * width)
+            for name, first in (("C_gg", measured), ("C_bg", prior - smooth))
+        }
+        self.covariances_ = {
+            name: GaussianCovariance.fit(*bins) for name, bins in self.empirical_.items()
+        }
+        gravity, cross = self.covariances_.values()
+        self.field_ = field
+        self.elevation_ = smooth + collocate(field, residual, gravity, cross, self.noise_mgal)
+        if self.constrain:
+            self._constrain(soundings)
+        return self
+
+
+def collocate(
+    field: GravityField,
+    residual: Floats,
+    gravity: GaussianCovariance,
+    cross: GaussianCovariance,
+    noise_mgal: float,
+) -> Floats:
+    """Relief in metres at each node, from the `residual` gravity in a window about it.
+
+    All windows at one latitude have the same geometry and so the same weights: one solve and a
+    convolution replace a solve per node. The field is mirrored at the edges. On a grid much finer
+    than the covariance, a window takes every few nodes so that it still spans it.
+    """
+
+    def on_plane(east_step_m: float) -> Floats:
+        steps = np.array([field.steps_m[1], east_step_m])
+        strides = np.rint(2 * gravity.length / HALF_WINDOW / steps).astype(int)
+        strides = np.clip(strides, 1, np.maximum(np.array(residual.shape) // HALF_WINDOW, 1))
+        lags = np.arange(-HALF_WINDOW, HALF_WINDOW + 1)
+        north, east = np.outer(strides * steps, lags)
+        offsets = (east + 1j * north[:, None]).ravel()
+        system = gravity(np.abs(offsets[:, None] - offsets)) + noise_mgal**2 * np.eye(len(offsets))
+        weights = linalg.cho_solve(linalg.cho_factor(system), cross(np.abs(offsets)))
+        stencil = np.zeros(2 * HALF_WINDOW * strides + 1)
+        stencil[:: strides[0], :: strides[1]] = weights.reshape(len(lags), len(lags))
+        padded = np.pad(residual, HALF_WINDOW * strides[:, None], "symmetric")
+        return signal.oaconvolve(padded, stencil, "valid")
+
+    return field.across_latitudes(on_plane)
