@@ -81,7 +81,7 @@ def _judge(
         # On the sphere, the two axes least aligned with the vertical serve as the plane.
         a, b = 0, 1
         if points.shape[1] == 3:
-            up = np.argmax(np.abs(points[own]))
+            up = int(np.argmax(np.abs(points[own])))
             a, b = (up + 1) % 3, (up + 2) % 3
         for other in nearest[row]:
             if other != own and filled < count:

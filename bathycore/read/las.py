@@ -1,6 +1,7 @@
 """LAS and LAZ point clouds, a chunk at a time, with the topo-bathy classes."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -51,6 +52,10 @@ Classes = str | int | Sequence[int | str] | None
 _PROJECTION, _VERTICAL_CRS, _VERTICAL_UNIT, _USER_DEFINED = 3072, 4096, 4099, 32767
 _UNIT_CODES = {9001: "m", 9002: "ft", 9003: "ftus"}
 _ELLIPSOID_CODES = range(5001, 5034)
+# RIEGL's software gives metres as the unit of latitude. PROJ would take that for radians, and
+# put Austria in the Pacific.
+_ANGLES_IN_METRES = re.compile(r'(PRIMEM\[[^][]*(?:\[[^]]*])?],\s*)UNIT\["Met[^][]*(?:\[[^]]*])?]')
+_DEGREE = 'UNIT["degree",0.0174532925199433]'
 _GPS_EPOCH = np.datetime64("1980-01-06", "ns")
 # GPS time was 13 s ahead of UTC from 1999, and one more from each of these days.
 _LEAP_DAYS = np.array(["2006-01", "2009-01", "2012-07", "2015-07", "2017-01"], "datetime64[ns]")
@@ -274,6 +279,8 @@ def _stated_crs(reader: Any, path: Path, keys: dict[int, int], needed: bool) -> 
         with reading(path, "LAS"):
             if header.number_of_evlrs and not header.vlrs.get("WktCoordinateSystemVlr"):
                 reader.read_evlrs()
+        for record in header.vlrs.get("WktCoordinateSystemVlr"):
+            record.string = _ANGLES_IN_METRES.sub(rf"\1{_DEGREE}", record.string)
         found = header.parse_crs()
         # For a projection given by its parameters, laspy answers with the system beneath it.
         understood = keys.get(_PROJECTION) != _USER_DEFINED or (found and found.is_projected)

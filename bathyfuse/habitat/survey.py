@@ -40,7 +40,7 @@ _LABELS = {
     *vocabulary.EASTING,
     *vocabulary.NORTHING,
     *vocabulary.DEPTH,
-    *vocabulary.ELEVATION,
+    *(name for name in vocabulary.ELEVATION if name != "height"),
     *vocabulary.VERTICAL,
     *vocabulary.TIME,
     *vocabulary.TRACK,

@@ -11,7 +11,7 @@ from bathycore.arrays import Bools, Floats, Ints
 
 # Differences of this order keep the noise and lose pulses that are a few samples wide.
 _DIFFERENCE_ORDER = 6
-_FEWEST_QUIET_SAMPLES = 500
+_FEWEST_QUIET_SAMPLES = 1000
 _COLOUR_BLOCK = 32
 # Keeps the signal-to-noise ratio finite for a noiseless record.
 _LEAST_NOISE_SHARE = 1e-6
@@ -104,7 +104,7 @@ class Channel:
         return Trace(
             signal=light - np.median(light[:, :LEAD_SAMPLES], axis=1, keepdims=True),
             variance=digitiser / self.gain**2 + detector + photons * level,
-            saturated=(counts >= self.saturation).any(axis=1),
+            saturated=np.asarray((counts >= self.saturation).any(axis=1)),
             length=_recorded(counts).sum(axis=1),
             colour=np.broadcast_to(self.colour, (_SCALES.size, self.gain.size)),
         )
@@ -126,11 +126,12 @@ class Channel:
         squares = (np.diff(composite, order) ** 2 / special.comb(2 * order, order))[usable]
         light = np.maximum(ndimage.uniform_filter1d(composite / self.gain, order + 1), 0)
         gain2 = np.broadcast_to(self.gain**2, composite.shape)[inner][usable]
-        terms = np.column_stack([np.ones_like(gain2), gain2, gain2 * light[inner][usable]])
+        # The last term is no noise: it takes up what sharp echoes leave in the differences.
+        peak = ndimage.maximum_filter1d(composite, order + 1)[inner][usable]
+        terms = np.column_stack([np.ones_like(gain2), gain2, gain2 * light[inner][usable], peak**2])
         expected = np.full_like(squares, squares.mean() + least)
-        for _ in range(6):
-            # The scatter of a square is proportional to its mean. The cap, at four standard
-            # deviations, keeps out what sharp echoes leave in the differences.
+        for _ in range(8):
+            # The scatter of a square is proportional to its mean; the cap is four sigmas.
             weights, _ = optimize.nnls(
                 terms / expected[:, None], np.minimum(squares / expected, 16)
             )
@@ -145,12 +146,14 @@ def _colour(trace: Trace, pulse_sigma: float) -> Floats:
     recorded = samples < trace.length[:, None]
     # Strongly correlated noise hides from differences, but not from the leading samples.
     lead = np.s_[:, :LEAD_SAMPLES]
-    excess = np.mean(trace.signal[lead] ** 2 / trace.variance[lead])
-    quiet = recorded & (np.abs(level) < 8 * np.sqrt(max(1, excess)) * noise)
+    excess = float(np.mean(trace.signal[lead] ** 2 / trace.variance[lead]))
+    quiet = recorded & (np.abs(level) < 8 * np.sqrt(max(1.0, excess)) * noise)
     colour = np.ones((_SCALES.size, samples.size))
     for index, scale in enumerate(filter_scales(pulse_sigma)):
         clear = ndimage.minimum_filter1d(quiet, 2 * round(3 * scale) + 1, mode="constant")
-        ratios = np.abs(trace.concavity(scale, index))
+        ratios = trace.concavity(scale, index)
+        # Faint backscatter is convex, so it spoils only the negative half.
+        clear &= ratios > 0
         blocks = [np.s_[:, at : at + _COLOUR_BLOCK] for at in samples[::_COLOUR_BLOCK]]
         measured = [
             (samples[block[1]].mean(), (1.4826 * np.median(ratios[block][clear[block]])) ** 2)

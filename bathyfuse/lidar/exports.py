@@ -29,7 +29,7 @@ def read_export(source: PathLike | pd.DataFrame, classes: Classes = None) -> Tab
     if (unread := ~(numbers < 256) & (names != "")).any():
         line = table.frame.index[unread[codes]][0]
         raise InputError(
-            f"{table.name}, line {line}, column {column}: {names[unread][0]!r} is no LAS class; "
+            f"{table.name}, line {line}, column {column}: '{names[unread][0]}' is no LAS class; "
             "export the classes as numbers, or rename the column"
         )
     labels = np.nan_to_num(numbers).astype(int)[codes]

@@ -16,7 +16,7 @@ import numba
 import numpy as np
 from scipy import ndimage
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Floats, Ints
 from bathycore.constants import LIGHT_SPEED_M_S
 from bathycore.errors import InputError
 from bathycore.parallel import parallel_map
@@ -153,7 +153,7 @@ def _trace_batch(
 
 @numba.njit(cache=True, nogil=True)
 def _trace(
-    uniform: Floats, normal: Floats, keys: Floats, beam: tuple[float, ...], wind: float, n: float
+    uniform: Floats, normal: Floats, keys: Ints, beam: tuple[float, ...], wind: float, n: float
 ) -> tuple[Floats, Floats]:
     altitude, tilt, heading, aperture, divergence, view = beam
     ahead_x, ahead_y = math.cos(heading), math.sin(heading)

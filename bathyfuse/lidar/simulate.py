@@ -200,7 +200,7 @@ def _record(
 
     backscatter = 3e-4 + 8e-3 / scene.secchi_m
     halves = (scene.depth_m, scene.depth_m + scene.ledge_m)
-    below = sum(bed(depth) + backscatter * column(depth, 2 * attenuation) for depth in halves) / 2
+    below = np.mean([bed(d) + backscatter * column(d, 2 * attenuation) for d in halves], axis=0)
     glints = 0.003 * generator.lognormal(0, 1.2, (len(wet), 4, 1)) * wet[:, None]
     pixel_ns = _PIXEL_FORWARD_M[:, None] * np.sin(tilt) / RANGE_M_PER_NS
     green = (below[:, None] + glints) * arrival[:, None] * np.exp(-s * pixel_ns)

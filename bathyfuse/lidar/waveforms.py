@@ -34,7 +34,7 @@ def displace(
 ) -> tuple[Floats, Floats]:
     """Points moved along an azimuth, clockwise from the north of their coordinate system."""
     if crs is not None and (geod := crs.get_geod()) is not None and crs.is_geographic:
-        lon, lat, _ = geod.fwd(*map(np.array, np.broadcast_arrays(x, y, azimuth_deg, distance_m)))
+        lon, lat, _ = geod.fwd(x, y, azimuth_deg, distance_m + np.zeros_like(x))
         return x + (lon - x + 180) % 360 - 180, lat
     distance, azimuth = distance_m / metres_per_unit(crs), np.radians(azimuth_deg)
     return x + distance * np.sin(azimuth), y + distance * np.cos(azimuth)
