@@ -1,15 +1,16 @@
 """Move soundings or a grid from one vertical datum to another."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyproj
 import xarray as xr
 from pyproj import CRS
 from pyproj.crs import CompoundCRS
 from pyproj.exceptions import CRSError
+from pyproj.network import is_network_enabled, set_network_enabled  # type: ignore[attr-defined]
 from pyproj.transformer import AreaOfInterest, TransformerGroup
 
 from bathycore.arrays import Floats
@@ -45,7 +46,11 @@ def convert_datum(
     separation: GridSource | None = None,
     separation_of: str | None = None,
     uncertainty: float = 0.0,
-    **reading: Any,
+    columns: str | Sequence[str] | None = None,
+    crs: Any = None,
+    positive: str | None = None,
+    unit: str | None = None,
+    nodata: float | None = None,
 ) -> SoundingsResult | GridResult:
     """Convert soundings or a grid to another vertical datum.
 
@@ -70,8 +75,8 @@ def convert_datum(
         grid, this may be left out.
     uncertainty
         The conversion's standard deviation in metres, which joins the data's own.
-    **reading
-        `columns`, `crs`, `positive`, `unit` and `nodata`, as for `read_soundings`.
+    columns, crs, positive, unit, nodata
+        As for `read_soundings`.
     """
     if datum_name(to) is None:
         raise InputError("name the new vertical datum with --to, such as --to MSL")
@@ -79,7 +84,15 @@ def convert_datum(
         raise InputError("give --offset or --separation, not both")
     if not (np.isfinite(offset or 0.0) and 0 <= uncertainty < np.inf):
         raise InputError("--offset must be a number of metres, and --uncertainty one from 0 up")
-    survey = read_survey(data, vertical_datum=vertical_datum, **reading)
+    survey = read_survey(
+        data,
+        columns,
+        crs=crs,
+        positive=positive,
+        unit=unit,
+        vertical_datum=vertical_datum,
+        nodata=nodata,
+    )
     points = survey if isinstance(survey, Soundings) else read_soundings(survey)
     source = points.vertical_datum
     if source is not None and _same(source, to):
@@ -173,8 +186,8 @@ def _by_proj(points: Soundings, to: str) -> _Shift:
     lon = wrap_longitude(lon)
     old, new = (_with_heights(geodetic, name) for name in (source, to))
     area = AreaOfInterest(lon.min(), lat.min(), lon.max(), lat.max())
-    was_online = pyproj.network.is_network_enabled()
-    pyproj.network.set_network_enabled(False)
+    was_online = is_network_enabled()
+    set_network_enabled(False)
     try:
         # Where it knows no better, PROJ offers a "ballpark" step that leaves heights unchanged.
         with warnings.catch_warnings(action="ignore"):
@@ -189,9 +202,9 @@ def _by_proj(points: Soundings, to: str) -> _Shift:
                 stated = f", good to {transformer.accuracy:g} m" if transformer.accuracy > 0 else ""
                 return _Shift(heights * upward, f"PROJ: {transformer.description}{stated}")
     finally:
-        pyproj.network.set_network_enabled(was_online)
-    steps = group.unavailable_operations
-    if wanted := [grid.short_name for step in steps for grid in step.grids if not grid.available]:
+        set_network_enabled(was_online)
+    grids = [grid for step in group.unavailable_operations for grid in step.grids]
+    if wanted := [grid.short_name for grid in grids if grid.direct_download and not grid.available]:
         raise InputError(
             f"PROJ needs the grid {wanted[0]} to go from {source} to {to}; get it with `pyproj "
             f"sync --file {wanted[0]}`, or convert by --offset or --separation"

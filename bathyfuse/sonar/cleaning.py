@@ -128,7 +128,7 @@ def _doubled_runs(runs: list[Ints], depth_m: Floats) -> list[Ints]:
         before, after = runs[k], runs[k + 1]
         if after[0] - before[-1] > _LONGEST_BRIDGED_PINGS:
             continue
-        last, first = np.median(depth_m[before[-3:]]), np.median(depth_m[after[:3]])
+        last, first = (float(np.median(depth_m[end])) for end in (before[-3:], after[:3]))
         halved_pings[k] += after.size * _is_double(last, first)
         halved_pings[k + 1] += before.size * _is_double(first, last)
     return [run for run, halved in zip(runs, halved_pings, strict=True) if halved > run.size]
@@ -194,7 +194,7 @@ def _find_crossings(
         if line[pings[0]] != line_of_run[other]:
             bed, other_bed = np.median(elevation[pings]), np.median(other_elevations)
             rows += [(run[pings[0]], other, bed, other_bed), (other, run[pings[0]], other_bed, bed)]
-    runs, others, beds, other_beds = np.reshape(rows, (-1, 4)).T
+    runs, others, beds, other_beds = np.array(rows, float).reshape(-1, 4).T
     # An echo doubles the water that was there at the time, so both are taken at this run's tide.
     levels = level_of_run[runs.astype(int)]
     depths, other_depths = levels - beds, levels - other_beds

@@ -13,7 +13,8 @@ import pandas as pd
 
 from bathycore.arrays import Bools, Floats, Ints, PathLike
 from bathycore.errors import InputError
-from bathycore.read.text import read_text
+from bathycore.read.files import reading, require_file
+from bathycore.read.text import MOST_TEXT_BYTES, read_text
 from bathyfuse.sonar.nmea import SIMULATED_SENTENCE, Sentences, parse_sentences
 
 logger = logging.getLogger(__name__)
@@ -59,8 +60,8 @@ def read_sonar_log(path: PathLike, date: str | None = None, latency_s: float = 0
     latency_s
         How long after the ping its depth reaches the log.
     """
-    text = read_text(path)
-    found = parse_sentences(text.replace('"', "").split("\n"))
+    text = _log_text(path)
+    found = parse_sentences(text.split("\n"))
     sentence = _depth_sentence(found, path)
     places, readings, draughts = np.array(found.depths[sentence]).T
     fix_places, lon, lat = np.array(found.fixes).T
@@ -96,6 +97,16 @@ def read_sonar_log(path: PathLike, date: str | None = None, latency_s: float = 0
     start = f"from {pings.time[0]:%Y-%m-%d %H:%M} UTC" if pings.time.notna().all() else "no times"
     logger.info("%s: %d pings in $%s, %s, %s", path, len(pings), sentence, start, motions)
     return SonarLog(pings, sentence.endswith("DBS"), found.damaged, SIMULATED_SENTENCE in text)
+
+
+def _log_text(path: PathLike) -> str:
+    """Serial logs hold line noise and binary messages, which a text reader would refuse."""
+    path = require_file(path)
+    with reading(path, "a sonar log"), path.open("rb") as stream:
+        head = stream.read(65_536)
+        if re.search(rb"\$[A-Z]{5},", head) and path.stat().st_size <= MOST_TEXT_BYTES:
+            return (head + stream.read()).decode("latin-1").replace("\r", "\n")
+    return read_text(path)
 
 
 def _depth_sentence(found: Sentences, path: PathLike) -> str:

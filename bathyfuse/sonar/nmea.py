@@ -15,6 +15,7 @@ SIMULATED_SENTENCE = "GPTXT,01,01,02,SIMULATED DATA"
 
 # Loggers often put their own time stamp before the sentence.
 _SENTENCE = re.compile(r"\$([A-Z0-9]{5},[^$*\r\n]*)(?:\*(\w{0,2}))?")
+_RESAVED = re.compile(r"\$[A-Z0-9]{5}([;\t])")
 _DEGREES_MINUTES = re.compile(r"\s*(\d{1,3})[^\d.]+(\d{1,2}(?:\.\d+)?)[^NSEW]*([NSEW])\s*")
 _METRES_IN = {"M": 1.0, "f": 0.3048, "F": 1.8288}
 _EPOCH = dt.date(1970, 1, 1)
@@ -56,7 +57,7 @@ class Sentences:
 def parse_sentences(lines: Iterable[str]) -> Sentences:
     """Read the sentences of a log. Other lines, and sentences of other kinds, are passed over."""
     found = Sentences()
-    matches = (match for line in lines for match in _SENTENCE.finditer(line))
+    matches = (match for line in lines for match in _SENTENCE.finditer(_as_logged(line)))
     for place, match in enumerate(matches):
         body, stated = match.groups()
         fields = [text.strip() for text in body.split(",")]
@@ -71,6 +72,13 @@ def parse_sentences(lines: Iterable[str]) -> Sentences:
         except (ValueError, IndexError, KeyError, OverflowError):
             found.damaged += 1
     return found
+
+
+def _as_logged(line: str) -> str:
+    """Undo what a spreadsheet does to a log that is saved as CSV."""
+    line = line.replace('"', "")
+    resaved = _RESAVED.search(line)
+    return line.replace(",", ".").replace(resaved[1], ",") if resaved else line
 
 
 def _number(text: str) -> float:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def sonar_soundings(
     latency: float = 0.0,
     lever_arm: str | Sequence[float] = (0.0, 0.0, 0.0),
     antenna: str | Sequence[float] = (0.0, 0.0, 0.0),
-    heave_positive: str = "up",
+    heave_positive: Literal["up", "down"] = "up",
     beam_width: float = 9.0,
     position_error: float = 2.0,
     tide: TideSource | None = None,
@@ -61,7 +61,7 @@ def sonar_soundings(
     vertical_datum: str | None = None,
     min_depth: float = 0.0,
     max_depth: float | None = None,
-    clean: str = "survey",
+    clean: Literal["survey", "line", "none"] = "survey",
     split_at_turns: bool = False,
 ) -> SonarResult:
     """Read, correct and clean single-beam logs.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -61,11 +61,15 @@ def crosscheck(
     b: SoundingsSource | Sequence[SoundingsSource] | None = None,
     *,
     crs: Any = None,
-    surface: str = "auto",
+    surface: Literal["auto", "a", "b"] = "auto",
     cell_size: str | float | None = None,
     water_level: float = 0.0,
-    options_for: str = "both",
-    **reading: Any,
+    options_for: Literal["both", "a", "b"] = "both",
+    columns: str | Sequence[str] | None = None,
+    positive: str | None = None,
+    unit: str | None = None,
+    vertical_datum: str | None = None,
+    nodata: float | None = None,
 ) -> CrosscheckResult:
     """Compare two surveys where they overlap, and grade the differences, A minus B.
 
@@ -88,10 +92,10 @@ def crosscheck(
         The elevation of the water surface on the surveys' datum, in metres. It turns ellipsoidal
         heights into the depths that the standards' limits depend on.
     options_for
-        Whether `reading` applies to ``"a"``, ``"b"`` or ``"both"``. Of points and a grid,
-        ``"both"`` means the points.
-    **reading
-        `columns`, `positive`, `unit`, `vertical_datum` and `nodata`, as for `read_soundings`.
+        Whether the options below describe ``"a"``, ``"b"`` or ``"both"``. Of points and a
+        grid, ``"both"`` means the points.
+    columns, positive, unit, vertical_datum, nodata
+        As for `read_soundings`.
 
     Returns
     -------
@@ -104,6 +108,13 @@ def crosscheck(
     cell_m = None if cell_size is None else parse_length_m(cell_size)
     if not (cell_m is None or cell_m > 0) or not np.isfinite(water_level):
         raise InputError("--cell-size must be above zero, and --water-level a number of metres")
+    reading = {
+        "columns": columns,
+        "positive": positive,
+        "unit": unit,
+        "vertical_datum": vertical_datum,
+        "nodata": nodata,
+    }
     sources = {key: _listed(source) for key, source in (("a", a), ("b", b)) if source is not None}
     with_points = [key for key, listed in sources.items() if not all(map(holds_grid, listed))]
     concerned = (with_points or list(sources)) if options_for == "both" else [options_for]

@@ -11,8 +11,10 @@ from bathycore.geometry import wrap_longitude
 from bathycore.grids import grid_axes, is_geographic, make_grid
 from bathycore.provenance import is_simulated
 from bathyfuse.validation.crosscheck_pairs import Pairs
+from bathyfuse.validation.crosscheck_surface import point_spacing_m
 
 if TYPE_CHECKING:
+    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 _MOST_CELLS_A_SIDE = 1000
@@ -25,7 +27,10 @@ def difference_map(pairs: Pairs) -> xr.Dataset:
     step = pairs.cell_m
     if pairs.crs is not None and pairs.crs.is_geographic:
         x, step = wrap_longitude(x, x[0]), step / METRES_PER_DEGREE
-    step = max(step, max(np.ptp(x), np.ptp(y)) / _MOST_CELLS_A_SIDE)
+    extent = max(np.ptp(x), np.ptp(y))
+    # A few points to a cell keep a cloud's map free of holes; crossings stay in their places.
+    filled = float(np.fmin(1.7 * point_spacing_m(x, y), extent / 50))
+    step = max(step, filled, extent / _MOST_CELLS_A_SIDE)
     west, south = x.min(), y.min()
     columns, rows = (max(2, int(np.ptp(axis) / step + 0.5) + 1) for axis in (x, y))
     total, count = np.zeros((2, rows * columns))
@@ -48,15 +53,14 @@ def difference_map(pairs: Pairs) -> xr.Dataset:
 
 def plot_differences(grid: xr.Dataset, differences_m: Floats) -> "Figure":
     """The map beside a histogram. Scattered crossings are drawn as dots, to be seen at all."""
-    import cmocean
-
-    from bathycore.plots import label_map, new_figure
+    from bathycore.plots import DIFFERENCE_COLOURS, label_map, new_figure
 
     figure, (chart, histogram) = new_figure(2, simulated=is_simulated(grid))
     (x, y), values = grid_axes(grid), grid["difference"].values
     row, column = np.nonzero(np.isfinite(values))
     limit = max(float(np.percentile(np.abs(values[row, column]), 95)), 0.01)
-    colours = {"cmap": cmocean.cm.balance, "vmin": -limit, "vmax": limit}
+    colours = {"cmap": DIFFERENCE_COLOURS, "vmin": -limit, "vmax": limit}
+    drawn: ScalarMappable
     if row.size < 0.1 * values.size:
         size = np.clip(20_000 / row.size, 2, 30)
         drawn = chart.scatter(x[column], y[row], size, values[row, column], linewidths=0, **colours)

@@ -98,6 +98,21 @@ def test_a_log_without_depths_or_positions_is_refused(tmp_path, bodies, cause):
         read_sonar_log(write_log(tmp_path, bodies))
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: b"\0\xb5\x62\0" + text.encode("latin-1"),
+        lambda text: text.replace(",", ";").replace(".", ",").encode("utf-8-sig"),
+        lambda text: text.replace(",", "\t").encode("utf-16"),
+    ],
+)
+def test_line_noise_and_spreadsheets_leave_a_log_readable(tmp_path, saved):
+    text = "$SDODC,10:00:00,08° 30.6000' S,115° 15.0000' E,A,12.30,M,A\r\n"
+    (tmp_path / "line.csv").write_bytes(saved(text))
+    ping = read_sonar_log(tmp_path / "line.csv").pings.iloc[0]
+    assert (ping.lon, ping.lat, ping.reading) == pytest.approx((115.25, -8.51, 12.3))
+
+
 UNCHECKED_LOG = "".join(
     f"${rmc(f'12000{k}', f'12100.00{k},E')}\n$GPZDA,12000{k},31,12,2020,,\n"
     f"$PASHR,,90,T,1,2,0.1\n$SDDPT,5.{k},0.4\n"

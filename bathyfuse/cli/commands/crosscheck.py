@@ -1,7 +1,7 @@
 """``bathyfuse crosscheck``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -26,7 +26,7 @@ def command(
         bool, typer.Option("--lines", help="The files are the lines or strips of one survey.")
     ] = False,
     surface: Annotated[
-        str, typer.Option(metavar="auto|a|b", help="Which is interpolated; auto is the denser.")
+        Literal["auto", "a", "b"], typer.Option(help="Which is interpolated; auto is the denser.")
     ] = "auto",
     cell_size: Annotated[
         str | None, typer.Option(help="The surface's cell and reach, such as 2metre.")
@@ -35,7 +35,8 @@ def command(
         float, typer.Option(help="Elevation of the water surface, if heights are ellipsoidal.")
     ] = 0.0,
     options_for: Annotated[
-        str, typer.Option(metavar="both|a|b", help="The survey that the reading options describe.")
+        Literal["both", "a", "b"],
+        typer.Option(help="The survey that the reading options describe."),
     ] = "both",
     columns: options.Columns = None,
     crs: options.Crs = None,

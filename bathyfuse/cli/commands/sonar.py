@@ -1,7 +1,7 @@
 """``bathyfuse sonar``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -37,7 +37,9 @@ def command(
         str, _option("Vessel", "Transducer: metres forward,starboard,down of the motion sensor.")
     ] = "0,0,0",
     antenna: Annotated[str, _option("Vessel", "Antenna, likewise.")] = "0,0,0",
-    heave_positive: Annotated[str, _option("Vessel", "Sign of logged heave.", "up|down")] = "up",
+    heave_positive: Annotated[
+        Literal["up", "down"], _option("Vessel", "Sign of logged heave.")
+    ] = "up",
     beam_width: Annotated[float, _option("Vessel", "Degrees.")] = 9.0,
     position_error: Annotated[float, _option("Vessel", "Standard deviation in metres.")] = 2.0,
     tide: Annotated[
@@ -51,7 +53,8 @@ def command(
     min_depth: Annotated[float, _option("Cleaning", "Reject shallower readings.")] = 0.0,
     max_depth: Annotated[float | None, _option("Cleaning", "Reject deeper readings.")] = None,
     clean: Annotated[
-        str, _option("Cleaning", "Judge by crossing lines too, or not at all.", "survey|line|none")
+        Literal["survey", "line", "none"],
+        _option("Cleaning", "Judge by crossing lines too, by each line alone, or not at all."),
     ] = "survey",
     split_at_turns: Annotated[bool, _option("Cleaning", "Cut each log into lines.")] = False,
     as_json: options.Json = False,
