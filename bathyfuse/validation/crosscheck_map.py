@@ -1,6 +1,6 @@
 """The difference map of a cross-check, and its picture."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +59,7 @@ def plot_differences(grid: xr.Dataset, differences_m: Floats) -> "Figure":
     (x, y), values = grid_axes(grid), grid["difference"].values
     row, column = np.nonzero(np.isfinite(values))
     limit = max(float(np.percentile(np.abs(values[row, column]), 95)), 0.01)
-    colours = {"cmap": DIFFERENCE_COLOURS, "vmin": -limit, "vmax": limit}
+    colours: dict[str, Any] = {"cmap": DIFFERENCE_COLOURS, "vmin": -limit, "vmax": limit}
     drawn: ScalarMappable
     if row.size < 0.1 * values.size:
         size = np.clip(20_000 / row.size, 2, 30)
