@@ -55,7 +55,7 @@ def _arrays_sha256(arrays: Any) -> str:
 
 
 def _flatten(inputs: Any) -> Iterator[Any]:
-    if isinstance(inputs, Mapping):
+    if isinstance(inputs, dict):
         inputs = list(inputs.values())
     if isinstance(inputs, list | tuple):
         for item in inputs:

@@ -1,6 +1,8 @@
 """The `bathyfuse` program: it gathers the commands and turns errors into one message."""
 
+import atexit
 import functools
+import gc
 import importlib
 import inspect
 import io
@@ -32,11 +34,30 @@ _RUN_OPTIONS = {
 }
 
 
+def _start_quickly() -> None:
+    """Spare a fresh process the start-up work that would be most of a short command."""
+    if "xarray" in sys.modules or "dask" in sys.modules:
+        return
+    # Imports make a million lasting objects, which the collector would scan again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # On its first array xarray imports all of dask.array, unless it has once found it missing.
+    # No grid here is ever a Dask array.
+    sys.modules["dask"] = None  # type: ignore[assignment]
+    try:
+        import xarray
+
+        xarray.Variable((), 0)
+    finally:
+        del sys.modules["dask"]
+
+
 def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the options that say where it runs and how much it tells."""
 
     @functools.wraps(command)
     def run(workers: int | None, scheduler: str | None, quiet: bool, **arguments: Any) -> None:
+        _start_quickly()
         from bathycore.parallel import compute_on
 
         with reporting_to_terminal(quiet), compute_on(workers, scheduler):

@@ -1,5 +1,6 @@
 """One surface, stored in many ways, reads the same; GDAL and GMT place what we write."""
 
+import hashlib
 import json
 
 import numpy as np
@@ -240,3 +241,11 @@ def test_convert_settles_what_a_grid_leaves_open(cli, tmp_path):
     options = ["--variable", "a", "--positive", "down", "--unit", "ft"]
     assert cli("convert", source, *options, "-o", tmp_path / "out.tif").exit_code == 0
     assert_is_the_plane(read_grid(tmp_path / "out.tif"))
+
+
+def test_provenance_names_and_hashes_a_grid_that_was_read(tmp_path):
+    write_grid(model(), path := tmp_path / "m.nc")
+    made = with_provenance(xr.Dataset(), "test", {}, {"deep": read_grid(path)})
+    digest = hashlib.sha256(path.read_bytes()).hexdigest()
+    assert json.loads(made.provenance)["inputs"] == [{"name": "m.nc", "sha256": digest}]
+    assert made.simulated == "yes"

@@ -100,8 +100,10 @@ def test_a_scene_survives_a_worker_killed_in_mid_run(cluster, tmp_path):
 
         yield advance
 
-    with compute_on(scheduler=cluster.scheduler_address):
-        with shown_by(kill_a_worker_during_the_longest_step):
-            found = optical_depth(tmp_path / "scene.tif", soundings, tile_size=32).grid
+    with (
+        compute_on(scheduler=cluster.scheduler_address),
+        shown_by(kill_a_worker_during_the_longest_step),
+    ):
+        found = optical_depth(tmp_path / "scene.tif", soundings, tile_size=32).grid
     assert killed
     xr.testing.assert_allclose(found, expected, atol=1e-3)
