@@ -11,6 +11,7 @@ from bathycore.errors import InputError
 from bathycore.folds import blocked_folds, gap_matched_block_m
 from bathycore.uncertainty import ErrorModel
 from sdb.optical.ensemble import (
+    NEVER_WITHHELD,
     Ensemble,
     Member,
     Strangeness,
@@ -26,13 +27,13 @@ from sdb.optical.mapping import SceneMapper
 from sdb.optical.model import OpticalModel, Predictor, bottom_contrast, error_covariates
 from sdb.optical.sampling import Overview, features_at
 from sdb.optical.scene import Scene
+from sdb.optical.visibility import DarkReach, Fading
 from sdb.optical.water import Cover
 
 LEAST_SOUNDINGS = 12
 _MOST_TRIAL_SOUNDINGS = 20_000
 _FOLDS = 5
-# Water with less than this share of the faintest sounding's light is far deeper than any of them.
-_FAINTEST_SHARE, _HIGHEST_LEAST_SIGNAL = 0.25, 4.0
+_MANY_SOUNDINGS = 500
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,13 @@ def calibrate(
     features, band = _features(scene, overview, settings)
     cover, rows = features_at(scene, features, soundings.row, soundings.column, settings.tile_size)
     depth, signal = level_m - soundings.elevation, rows[:, features.columns("signal")[0]]
+    too_deep = f"deeper than {settings.max_depth:g} m"
     causes = {
         "on land": cover == Cover.LAND,
         "under cloud": cover == Cover.CLOUD,
         "where the image has no data": cover == Cover.NO_DATA,
         "above the water": depth < 0,
-        f"deeper than {settings.max_depth:g} m": depth > settings.max_depth,
+        too_deep: depth > settings.max_depth,
         "where the bed is not visible": (signal <= 1) & (not auto),
     }
     usable, left_out = _screen(causes, scene.name, soundings.name)
@@ -108,20 +110,21 @@ def calibrate(
     points = frame.metres(soundings.row, soundings.column)
     rows, depth = np.asfortranarray(rows[used]), depth[used]
 
-    faintest = float(np.quantile(signal[used], 0.01))
-    least_signal = float(np.clip(_FAINTEST_SHARE * faintest, 1, _HIGHEST_LEAST_SIGNAL))
+    fading, dark = Fading.of(signal[used], depth), signal[used] <= 1
     *pixels, water_signal = overview.water_pixels(features.seeing_bands)
-    water, dark_water = frame.metres(*pixels), water_signal <= least_signal
+    water, dark_water = frame.metres(*pixels), water_signal <= fading.least
     targets = water if dark_water.mean() > 0.999 else water[~dark_water]
-    dark_reach_m = 0.0
-    if auto and np.sum(signal[used] <= 1) > np.sum(causes[f"deeper than {settings.max_depth:g} m"]):
-        dark_reach_m = _dark_reach_m(points[used], signal[used] <= 1, targets, dark_water.mean())
+    dark_reach = None
+    if dark.sum() > left_out.get(too_deep, 0):
+        dark_reach = DarkReach.of(points[used], dark, targets, dark_water.mean())
 
     rng = np.random.default_rng(settings.seed)
     tried = np.sort(rng.permutation(len(used))[:_MOST_TRIAL_SOUNDINGS])
     block_m = block_m or gap_matched_block_m(points[used[tried]], targets, _FOLDS, settings.seed)
-    # A second round, of small blocks, shows how the error falls near a sounding.
-    rounds = [_folds(points, used[tried], size, settings.seed) for size in (block_m, block_m / 4)]
+    sizes = block_m, _second_block_m(block_m, points[used[tried]], targets)
+    rounds = [_folds(points, used[tried], size, settings.seed) for size in sizes]
+    if len(tried) >= _MANY_SOUNDINGS:
+        rounds[1][rounds[1] >= 3] = NEVER_WITHHELD
     members = candidates(features, settings.method, band, settings.seed)
     trial = cross_validate(members, features, rows[tried], depth[tried], rounds)
 
@@ -146,7 +149,7 @@ def calibrate(
         features.seeing_bands,
         features.softness,
         bottom_contrast(features.water),
-        least_signal,
+        fading,
         features.classifier.centres_ if features.classifier else None,
         fit(portable if auto else [chosen], with_gap=False)[0],
         scene.simulated,
@@ -157,9 +160,9 @@ def calibrate(
         predictor,
         level_m,
         settings.max_depth,
-        least_signal,
+        fading,
         cKDTree(points[used]),
-        dark_reach_m,
+        dark_reach,
     )
     evidence = used, rows, depth, tried, trial, members, weights, withheld, left_out
     return Calibration(mapper, model, chosen, band, block_m, *evidence)
@@ -204,6 +207,13 @@ def _screen(causes: dict[str, Bools], image: str, soundings: str) -> tuple[Bools
     return usable, left_out
 
 
+def _second_block_m(block_m: float, points_m: Floats, targets_m: Floats) -> float:
+    """Blocks that show how the error changes with the gap: as wide as the widest, or small."""
+    widest_gap_m = np.quantile(cKDTree(points_m).query(targets_m)[0], 0.98)
+    wide_m = float(min(2.5 * widest_gap_m, np.ptp(points_m, axis=0).max() / 4))
+    return wide_m if wide_m > 2 * block_m else block_m / 4
+
+
 def _folds(points_m: Floats, subset: Ints, block_m: float, seed: int) -> Ints:
     """Blocked folds of some points. Dealing blocks to all points keeps scenes comparable."""
     while True:
@@ -214,16 +224,3 @@ def _folds(points_m: Floats, subset: Ints, block_m: float, seed: int) -> Ints:
             if np.bincount(folds).max() <= 0.5 * len(subset):
                 return folds
         block_m /= 2
-
-
-def _dark_reach_m(points_m: Floats, dark: Bools, visible_m: Floats, dark_share: float) -> float:
-    """How far from a sounding water that looks deep can still be given a depth.
-
-    If the soundings sample dark water as they do the rest, it is merely the darkest part of a
-    surveyed shelf. If they only fringe it, the sea floor may fall away just beyond them.
-    """
-    gap_m = float(np.quantile(cKDTree(points_m).query(visible_m)[0], 0.99))
-    if dark.mean() >= 0.5 * dark_share:
-        return gap_m
-    inward_m = cKDTree(np.vstack([visible_m, points_m[~dark]])).query(points_m[dark])[0]
-    return min(gap_m, 3 * float(np.quantile(inward_m, 0.9)))

@@ -136,9 +136,7 @@ def optical_depth(
                 water = survey_scene(scene, glint, land_threshold, deep_water).water
                 features = saved.features(water, scene.frame.pixel_m, scene.name)
                 mappers.append(
-                    SceneMapper(
-                        scene, features, saved.predictor, level, max_depth, saved.least_signal
-                    )
+                    SceneMapper(scene, features, saved.predictor, level, max_depth, saved.fading)
                 )
             correlation, findings = np.ones((len(scenes),) * 2), _applied(saved)
         else:

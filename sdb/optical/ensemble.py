@@ -22,7 +22,11 @@ Member: TypeAlias = Regression | GaussianProcess
 PUBLISHED = ("single-band", "ratio", "multiband")
 METHODS = ("auto", *PUBLISHED)
 SOUNDINGS_ALONE = "soundings alone"
-_RESAMPLINGS = 60
+NEVER_WITHHELD = -1
+_RESAMPLINGS = 40
+_HALF_TRUST_SOUNDINGS, _SOUNDINGS_PER_EVIDENCE = 150, 16
+# These two hang on the deep-water signal, and fail badly where that drifts across a scene.
+_PRIOR_WEIGHTS = {"single-band": 0.3, "multiband": 0.3}
 # A member with less weight than this costs more time than it gains accuracy.
 _LEAST_WEIGHT = 0.1
 _DEEPEST_FACTOR = 1.5
@@ -141,27 +145,27 @@ class Trial:
     strangeness: Floats
 
     def weights(self, allowed: Sequence[str], rows: Bools | None = None) -> Floats:
-        """Weights of the `allowed` members, summing to one, that minimise the withheld error.
+        """Weights of the `allowed` members that sum to one, from some or all `rows`.
 
-        They are averaged over resamplings of the soundings, so that with few soundings no
-        member wins everything by luck.
+        With many soundings they minimise the withheld error. With few, that would chase luck,
+        so they shade into an even share among the members that are not clearly worse.
         """
-        usable = np.isin(self.names, allowed)
-        errors = (self.predictions_m[:, usable] - self.truth_m[:, None])[
-            slice(None) if rows is None else rows
-        ]
-        soundings = self.sounding if rows is None else self.sounding[rows]
-        errors = errors / max(float(np.sqrt(np.sum(errors**2, axis=0).min())), 1e-9)
-        rng, total = np.random.default_rng(0), np.zeros(errors.shape[1])
-        for _ in range(_RESAMPLINGS):
-            importance = rng.exponential(size=soundings.max() + 1)[soundings]
-            root = np.linalg.cholesky(errors.T * importance @ errors + 1e-9 * np.eye(len(total))).T
-            # Least squares on the simplex: the last row only sets the sum, which is then rescaled.
-            found = nnls(np.vstack([root, np.ones(len(total))]), np.append(0 * total, 1))[0]
-            total += found / found.sum()
-        total[total < min(_LEAST_WEIGHT * _RESAMPLINGS, total.max())] = 0
+        usable, rows = (
+            np.isin(self.names, allowed),
+            np.ones(len(self.fold), bool) if rows is None else rows,
+        )
+        errors = (self.predictions_m[:, usable] - self.truth_m[:, None])[rows]
+        # The round with the wider gaps has larger errors, but no more say.
+        for own in (self.round[rows] == index for index in np.unique(self.round[rows])):
+            errors[own] /= max(float(np.sqrt(np.mean(errors[own] ** 2, axis=0).min())), 1e-9)
+        count, squares = len(np.unique(self.sounding[rows])), np.mean(errors**2, axis=0) + 1e-12
+        even = (squares / squares.min()) ** (-count / _SOUNDINGS_PER_EVIDENCE)
+        even *= [_PRIOR_WEIGHTS.get(name, 1) for name in np.array(self.names)[usable]]
+        trust = count / (count + _HALF_TRUST_SOUNDINGS)
+        mixed = trust * _best_mixture(errors, self.sounding[rows]) + (1 - trust) * even / even.sum()
+        mixed[mixed < min(_LEAST_WEIGHT * trust, mixed.max())] = 0
         weights = np.zeros(len(self.names))
-        weights[usable] = total / total.sum()
+        weights[usable] = mixed / mixed.sum()
         return weights
 
     def blend(self, allowed: Sequence[str]) -> Floats:
@@ -176,6 +180,20 @@ class Trial:
         return blended
 
 
+def _best_mixture(errors: Floats, sounding: Ints) -> Floats:
+    """The mixture of (rows, members) `errors` that is least, averaged over resampled soundings."""
+    rng, size = np.random.default_rng(0), errors.shape[1]
+    total = np.zeros(size)
+    for _ in range(_RESAMPLINGS):
+        importance = rng.exponential(size=sounding.max() + 1)[sounding] / len(errors)
+        products = errors.T * importance @ errors
+        root = np.linalg.cholesky(products + 1e-9 * (1 + products.max()) * np.eye(size)).T
+        # Least squares on the simplex: the last row only sets the sum, which is then rescaled.
+        found = nnls(np.vstack([root, np.ones(size)]), np.append(np.zeros(size), 1))[0]
+        total += found / found.sum()
+    return total / _RESAMPLINGS
+
+
 def cross_validate(
     members: Mapping[str, Member],
     features: Features,
@@ -184,7 +202,12 @@ def cross_validate(
     rounds: Sequence[Ints],
 ) -> Trial:
     """Refit every member, settings and all, without each fold of each round in turn."""
-    splits = [(i, fold) for i, folds in enumerate(rounds) for fold in np.unique(folds)]
+    splits = [
+        (i, fold)
+        for i, folds in enumerate(rounds)
+        for fold in np.unique(folds)
+        if fold != NEVER_WITHHELD
+    ]
     job = partial(_withhold, list(members.values()), features, rows, depth_m, rounds)
     parts = zip(*parallel_map(job, splits, "Comparing models"), strict=True)
     return Trial(list(members), *map(np.concatenate, parts))

@@ -17,7 +17,7 @@ _FAST = {"contract", "nnan", "ninf", "nsz", "reassoc"}
 def _correlation(squared: float) -> tuple[float, float]:
     """The correlation at a squared distance, and its derivative with respect to that."""
     r = np.sqrt(squared)
-    t = max(np.float32(1) - r * np.float32(1 / 32), np.float32(0.1))
+    t = max(np.float32(1) - r * np.float32(1 / 32), np.float32(0.25))
     t2 = t * t
     t4 = t2 * t2
     t8 = t4 * t4

@@ -15,10 +15,13 @@ from bathycore.parallel import parallel_map
 from sdb.optical.features import MARGIN, Features
 from sdb.optical.model import Predictor
 from sdb.optical.scene import Frame, Scene, Tile
+from sdb.optical.visibility import DarkReach, Fading
 from sdb.optical.water import Cover
 
 Layers = dict[str, NDArray[Any]]
 
+# Beyond the soundings' fringe, dark water may fall away by this much a metre, unseen.
+_FRINGE_SLOPE = 0.05
 _LATTICE = 4
 _BATCH_PIXELS = 1 << 15
 _MOST_PIXELS_IN_MEMORY = 8_000_000
@@ -33,34 +36,47 @@ class SceneMapper:
     predictor: Predictor
     level_m: float
     max_depth_m: float
-    least_signal: float
+    fading: Fading
     soundings: cKDTree | None = None
-    dark_reach_m: float = 0.0
+    dark_reach: DarkReach | None = None
 
     def map(self, tile: Tile) -> Layers:
         """The layers of one tile."""
         cover, planes = self.features.compute(self.scene.read(tile.grown(MARGIN)), tile)
         wet = cover == Cover.BOTTOM
-        dark = wet & (planes[self.features.columns("signal")[0]] <= self.least_signal)
+        signal, columns = (
+            planes[self.features.columns("signal")[0]],
+            planes.reshape(len(planes), -1),
+        )
+        dark = wet & (signal <= self.fading.least)
         cover[dark] = Cover.TOO_DEEP
         gap = None
         if self.soundings is not None:
             gap = distance_to_nearest_m(self.soundings, self.scene.frame, tile)
-            cover[dark & (gap < self.dark_reach_m)] = Cover.SOUNDED
+        if gap is not None and self.dark_reach:
+            position = planes[self.features.columns("position")][:, dark].T
+            cover[dark] = np.where(
+                self.dark_reach.covers(position, gap[dark]), Cover.SOUNDED, Cover.TOO_DEEP
+            )
         depth, sigma = np.full((2, *cover.shape), np.nan, np.float32)
-        outside = np.zeros(cover.shape, bool)
-        wanted, columns = np.flatnonzero(cover <= Cover.SOUNDED), planes.reshape(len(planes), -1)
+        outside, wanted = np.zeros(cover.shape, bool), np.flatnonzero(cover <= Cover.SOUNDED)
         for start in range(0, len(wanted), _BATCH_PIXELS):
             at = wanted[start : start + _BATCH_PIXELS]
             rows, own_gap = columns.take(at, axis=1).T, None if gap is None else gap.ravel()[at]
             found = self.predictor.predict(rows, own_gap)
             for layer, values in zip((depth, sigma, outside), found, strict=True):
                 layer.ravel()[at] = values
-        beyond = depth > self.max_depth_m
+        unseen = self.fading.unseen_m(signal)
+        outside |= unseen > sigma
+        beyond = depth + unseen > self.max_depth_m
+        if gap is not None and self.dark_reach and not self.dark_reach.surveyed:
+            fringe = cover == Cover.SOUNDED
+            outside |= fringe
+            unseen[fringe] = np.minimum(_FRINGE_SLOPE * gap, depth / 2)[fringe]
         cover[beyond], depth[beyond], sigma[beyond] = Cover.TOO_DEEP, np.nan, np.nan
         layers: Layers = {
             "elevation": np.float32(self.level_m) - depth,
-            "uncertainty": sigma,
+            "uncertainty": np.sqrt(sigma**2 + unseen**2, dtype=np.float32),
             "extrapolated": (outside & ~beyond).astype(np.uint8),
             "cover": cover,
         }

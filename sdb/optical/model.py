@@ -15,6 +15,7 @@ from bathycore.write.atomic import check_output, write_text
 from sdb.optical.ensemble import Ensemble, Strangeness
 from sdb.optical.features import Features
 from sdb.optical.isodata import Isodata
+from sdb.optical.visibility import Fading
 from sdb.optical.water import WaterModel
 
 MODEL_ENDINGS = (".json",)
@@ -38,8 +39,9 @@ class Predictor:
 
 
 def error_covariates(depth_m: Floats, strangeness: Floats, gap_m: Floats | None) -> Floats:
-    """What the error may grow with."""
-    return np.array([depth_m, strangeness] + ([] if gap_m is None else [gap_m])).T
+    """What the error may grow with. A gap costs more in deep water, where the image helps less."""
+    gaps = [] if gap_m is None else [gap_m, gap_m * depth_m]
+    return np.array([depth_m, strangeness, *gaps]).T
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +57,7 @@ class OpticalModel:
     seeing_bands: tuple[str, ...]
     softness: Floats
     contrast: float
-    least_signal: float
+    fading: Fading
     class_centres: Floats | None
     predictor: Predictor
     simulated: bool = False
@@ -86,6 +88,7 @@ class OpticalModel:
             "bathyfuse_version": __version__,
             **{name: value for name, value in vars(self).items() if name != "predictor"},
             "ensemble": self.predictor.ensemble.to_dict(),
+            "fading": vars(self.fading),
             "errors": self.predictor.errors.to_dict(),
             "strangeness": vars(self.predictor.strangeness),
         }
@@ -110,7 +113,7 @@ class OpticalModel:
                 tuple(stored["seeing_bands"]),
                 np.array(stored["softness"], float),
                 float(stored["contrast"]),
-                float(stored["least_signal"]),
+                Fading(**stored["fading"]),
                 None if centres is None else np.array(centres, float),
                 Predictor(
                     Ensemble.from_dict(stored["ensemble"]),

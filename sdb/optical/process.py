@@ -7,11 +7,11 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Floats, Ints
 from sdb.optical import kernels
 
 MOST_CENTRES = 1500
-_MOST_TUNING_POINTS = 400
+_MOST_TUNING_POINTS, _GROUP_POINTS = 600, 200
 _TUNING_STEPS = 20
 # A feature that hardly varies among the soundings must not become a long lever elsewhere.
 _LEAST_FEATURE_STD = 0.03
@@ -64,12 +64,15 @@ class GaussianProcess:
 
         size = len(self.columns)
         prior = np.log([*[0.7 / np.sqrt(max(size, 1))] * size, *_PRIOR_STDS, *_PRIOR_RATES])
-        few = slice(_MOST_TUNING_POINTS)
         apart = cdist(place / extent, place / extent, "sqeuclidean")
+        groups = [
+            (colour[g], apart[np.ix_(g, g)], target[g])
+            for g in _tuning_groups(features, self.position)
+        ]
         settings = optimize.minimize(
             self._cost,
             prior,
-            (prior, colour[few], apart[few, few].copy(), target[few]),
+            (prior, groups),
             jac=True,
             method="L-BFGS-B",
             bounds=optimize.Bounds(prior - 5, prior + 5),
@@ -127,9 +130,16 @@ class GaussianProcess:
         return total, unlike
 
     def _cost(
-        self, settings: Floats, prior: Floats, colour: Floats, apart: Floats, target: Floats
+        self, settings: Floats, prior: Floats, groups: list[tuple[Floats, Floats, Floats]]
     ) -> tuple[float, Floats]:
         """The negative log posterior of the settings, and its gradient."""
+        costs, gradients = zip(*(self._misfit(settings, *group) for group in groups), strict=True)
+        pull = (settings - prior) / _PRIOR_WIDTH
+        return sum(costs) + 0.5 * float(pull @ pull), sum(gradients) + pull / _PRIOR_WIDTH
+
+    def _misfit(
+        self, settings: Floats, colour: Floats, apart: Floats, target: Floats
+    ) -> tuple[float, Floats]:
         gains, variances, rates = self._unpack(settings)
         total, unlike = self._covariance(settings, colour, apart)
         inverse, half_log_determinant = _invert(total)
@@ -140,9 +150,8 @@ class GaussianProcess:
         by_gain = 2 * (by_unlike.sum(axis=1) @ scaled**2 - np.sum(by_unlike @ scaled * scaled, 0))
         linear = np.sum(inverse @ colour * colour) / max(len(gains), 1)
         by_variance = variances * [*sums[:3], linear, np.trace(inverse)]
-        pull = (settings - prior) / _PRIOR_WIDTH
-        cost = 0.5 * target @ weights + half_log_determinant + 0.5 * pull @ pull
-        return cost, np.concatenate([by_gain, by_variance, rates * sums[3:]]) + pull / _PRIOR_WIDTH
+        cost = 0.5 * float(target @ weights) + half_log_determinant
+        return cost, np.concatenate([by_gain, by_variance, rates * sums[3:]])
 
     def to_dict(self) -> dict[str, Any]:
         """The fitted numbers of a process without position, ready for JSON."""
@@ -163,6 +172,15 @@ class GaussianProcess:
         return model
 
 
+def _tuning_groups(features: Floats, position: list[int]) -> list[Ints]:
+    """Some of the rows, in strips that are taken as independent: far cheaper than one matrix."""
+    rows = np.arange(min(len(features), _MOST_TUNING_POINTS))
+    if position:
+        place = features[rows][:, position]
+        rows = np.argsort(place[:, place.std(axis=0).argmax()], kind="stable")
+    return np.array_split(rows, -(-len(rows) // _GROUP_POINTS))
+
+
 def _invert(covariance: Floats) -> tuple[Floats, float]:
     """The inverse, and half the logarithm of the determinant."""
     factor = linalg.cholesky(covariance, lower=True, check_finite=False)
@@ -179,4 +197,4 @@ def _robust_weights(covariance: Floats, target: Floats) -> Floats:
     if surprise.max() <= _BLUNDER_SIGMAS:
         return weights
     doubt = np.maximum(surprise**2 - _BLUNDER_SIGMAS**2, 0) / precision
-    return linalg.solve(covariance + np.diag(doubt), target, assume_a="pos")
+    return linalg.cho_solve(linalg.cho_factor(covariance + np.diag(doubt)), target)

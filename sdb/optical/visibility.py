@@ -1,0 +1,82 @@
+"""Where the light from the bed runs out, and what may still be said there."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial import ConvexHull, cKDTree
+
+from bathycore.arrays import Bools, Floats
+
+# Water with less than this share of the faintest sounding's light is far deeper than any of them.
+_FAINTEST_SHARE, _HIGHEST_LEAST_SIGNAL = 0.25, 4.0
+# 1 / 2K of the clearest ocean, in blue light.
+_LONGEST_FADING_M = 15.0
+# How many times further than the soundings go into dark water the map may go.
+_REACH_OUTSIDE, _REACH_BETWEEN = 3, 10
+
+
+@dataclass(frozen=True)
+class Fading:
+    """How the bed's signal fades with depth.
+
+    Attributes
+    ----------
+    faintest, least
+        The signal of the faintest soundings, and that below which water counts as deep.
+    length_m
+        The depth over which the signal falls by a factor e.
+    """
+
+    faintest: float
+    least: float
+    length_m: float
+
+    @classmethod
+    def of(cls, signal: Floats, depth_m: Floats) -> Self:
+        """Learn it from the calibration pixels."""
+        signal = np.maximum(signal, 1)
+        faintest = float(np.quantile(signal, 0.002))
+        least = float(np.clip(_FAINTEST_SHARE * faintest, 1, _HIGHEST_LEAST_SIGNAL))
+        length_m = float(depth_m.std() / max(np.log(signal).std(), 1e-6))
+        return cls(faintest, least, min(length_m, _LONGEST_FADING_M))
+
+    def unseen_m(self, signal: Floats) -> Floats:
+        """How much deeper than any sounding a pixel would be if only depth made it this faint.
+
+        No withheld sounding can reveal this error, since none is so faint.
+        """
+        return self.length_m * np.log(self.faintest / np.clip(signal, 1, self.faintest))
+
+
+@dataclass(frozen=True)
+class DarkReach:
+    """How far from a sounding water that looks deep can still be given a depth.
+
+    If the soundings sample dark water as they do the rest, it is `surveyed`: merely the darkest
+    part of a shelf. If they only fringe it, the sea floor may fall away just beyond them, and
+    more readily outside their convex `hull` than between them.
+    """
+
+    surveyed: bool
+    outside_m: float
+    between_m: float
+    hull: Floats
+
+    @classmethod
+    def of(cls, points_m: Floats, dark: Bools, visible_m: Floats, dark_share: float) -> Self:
+        """Learn it from the soundings, a sample of the visible water, and the dark water's share."""
+        gap_m = float(np.quantile(cKDTree(points_m).query(visible_m)[0], 0.99))
+        if dark.mean() >= 0.5 * dark_share:
+            return cls(True, gap_m, gap_m, np.empty((0, 3)))
+        inward = cKDTree(np.vstack([visible_m, points_m[~dark]])).query(points_m[dark])[0]
+        inward_m = float(np.quantile(inward, 0.9))
+        reaches = (min(gap_m, times * inward_m) for times in (_REACH_OUTSIDE, _REACH_BETWEEN))
+        return cls(False, *reaches, ConvexHull(points_m, qhull_options="QJ").equations)
+
+    def covers(self, points_m: Floats, gap_m: Floats) -> Bools:
+        """Which of (n, 2) dark pixels, `gap_m` from a sounding, are within reach."""
+        between = gap_m < self.between_m
+        for east, south, offset in self.hull:
+            between[between] = points_m[between, 0] * east + points_m[between, 1] * south < -offset
+        return between | (gap_m < self.outside_m)
