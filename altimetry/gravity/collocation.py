@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from altimetry.gravity.covariance_fit import LOCAL_SPREAD, Covariances, fit_spectrum, noise_factor
 from altimetry.gravity.long_waves import KM_PER_DEGREE
+from altimetry.gravity.spectrum import Spectrum
 from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
 from altimetry.gravity.window import Solution, Window, short_share
 from altimetry.tracks.passes import unit_vectors
@@ -22,6 +23,7 @@ BLEND_KM = 16.0
 MARGIN_KM = 22.0
 # Nodes further than this from every slope get no residual.
 REACH_KM = 60.0
+MOST_EDITS = 3
 
 
 @dataclass(frozen=True)
@@ -179,17 +181,29 @@ def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, 
             end_noise=np.hypot(slopes.end_noise, unsolved),
         )
         window = Window(waves, slopes, covariances.drift)
-        spectrum, (solution,) = fit_spectrum([window], regional, regional, LOCAL_SPREAD, 4)
-        factor = noise_factor(window, solution)
-        rejected = window.reject(solution, factor)
-        if rejected or abs(factor - 1) > 0.05:
-            solution = window.solve(spectrum, factor)
+        spectrum, solution = _fit_and_edit(window, regional)
+        rejected = len(slopes) - window.count
         fields[:3] = window.predict(solution, lon, lat)
         fields[3] = _variance(window, solution, tile) + spectrum.variance(above=waves.highest)
     else:
         fields[3] = regional.variance(gain=short_share)
     shape = tile.weight.shape
     return fields.reshape(4, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
+
+
+def _fit_and_edit(window: Window, regional: Spectrum) -> tuple[Spectrum, Solution]:
+    """Fit the tile's spectrum and noise; again if gross errors were bending the first fit."""
+    spectrum = regional
+    for _ in range(MOST_EDITS):
+        spectrum, (solution,) = fit_spectrum([window], spectrum, regional, LOCAL_SPREAD, 4)
+        factor = noise_factor(window, solution)
+        if not window.reject(solution):
+            break
+        solution = window.solve(spectrum)
+        before, factor = factor, noise_factor(window, solution)
+        if factor > 0.98 * before:
+            break
+    return spectrum, window.solve(spectrum, factor) if abs(factor - 1) > 0.05 else solution
 
 
 def _variance(window: Window, solution: Solution, tile: _Tile) -> Floats:

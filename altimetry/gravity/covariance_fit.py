@@ -8,6 +8,7 @@ import numpy as np
 from altimetry.gravity.spectrum import HIGHEST, LOWEST, Spectrum
 from altimetry.gravity.waves import Plane, Waves
 from altimetry.gravity.window import Solution, Window
+from altimetry.tracks.editing import MAD_TO_SIGMA
 from altimetry.tracks.passes import unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats
@@ -87,9 +88,12 @@ def fit_covariances(slopes: Slopes) -> Covariances:
     """
     pilots = _pilot_slopes(slopes.take(np.flatnonzero(slopes.kind != Kind.GRAVITY)))
     model = Covariances(Spectrum(), np.ones(slopes.source.max() + 1), 0.0, 8.0)
-    model, windows = _refit(pilots, model)
+    model, _ = _refit(pilots, model)
     if (slopes.kind == Kind.SEA_SURFACE).any():
         model = _with_best_drift(pilots, model)
+    if model.drift:
+        # The first noise levels had taken up some of the drift.
+        model = _with_best_drift(pilots, _refit(pilots, model)[0])
     model, windows = _refit(pilots, model)
     shortest = min(_shortest_km(window, model.spectrum) for window in windows)
     return replace(model, shortest_km=shortest)
@@ -134,7 +138,7 @@ def _refit(
     for window, solution in zip(windows, solutions, strict=True):
         residuals, source = window.residuals(solution), window.slopes.source
         # Clipped, so that a few bad passes do not set the noise of their mission.
-        limit = max(4 * 1.4826 * np.median(np.abs(residuals)), 4)
+        limit = max(4 * MAD_TO_SIGMA * np.median(np.abs(residuals)), 4)
         squares += np.bincount(source, np.minimum(residuals**2, limit**2), len(squares))
         freedom += np.bincount(source, None, len(squares)) * (1 - solution.resolved / window.count)
     ratio = np.where(freedom >= FEWEST_SLOPES, squares / np.maximum(freedom, 1), 1)
@@ -152,10 +156,10 @@ def _log_likelihood(model: Covariances, pilot: tuple[Plane, Slopes]) -> float:
 
 def _with_best_drift(pilots: list[tuple[Plane, Slopes]], model: Covariances) -> Covariances:
     best = -np.inf
-    for drift in DRIFTS:
+    for drift in DRIFTS[max(DRIFTS.index(model.drift) - 1, 0) :]:
         trial = replace(model, drift=drift)
         score = sum(parallel_map(partial(_log_likelihood, trial), pilots, "Fitting the drift"))
-        if score < best:
+        if score < best + WORTHWHILE_GAIN:
             break
         best, model = score, trial
     return model

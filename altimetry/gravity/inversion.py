@@ -121,7 +121,7 @@ def invert_slopes(
     covered = distance <= max(COVERED_KM, distance.min())
     cap_km = cap_degrees * KM_PER_DEGREE
     variance = found.short_variance + missing_data_variance(
-        gravity, covered, x, y, SPLIT_KM, cap_km
+        gravity, covered, x, y, SPLIT_KM, cap_km, covariances.spectrum
     )
     return Residual(
         x, y, gravity, np.sqrt(variance), found.north, found.east, distance, found.rejected_share

@@ -1,14 +1,18 @@
 """The long waves of a gravity grid, and their error where the data round a node run out."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft
 
+from altimetry.gravity.spectrum import Spectrum
 from bathycore.arrays import Bools, Floats
 from bathycore.constants import METRES_PER_DEGREE
 
 KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 # The filter is taken to have died out at this many widths.
 TAIL = 4
+FITTED_UP_TO_KM = 20.0
 
 
 def smooth(values: Floats, lon: Floats, lat: Floats, width_km: float) -> Floats:
@@ -28,7 +32,13 @@ def _filter_rows(values: Floats, width_nodes: Floats) -> Floats:
 
 
 def missing_data_variance(
-    gravity: Floats, covered: Bools, lon: Floats, lat: Floats, from_km: float, cap_km: float
+    gravity: Floats,
+    covered: Bools,
+    lon: Floats,
+    lat: Floats,
+    from_km: float,
+    cap_km: float,
+    spectrum: Spectrum | None = None,
 ) -> Floats:
     """Variance (mGal²) of the error that land, gaps and the grid's edge leave in the long waves.
 
@@ -45,6 +55,9 @@ def missing_data_variance(
         Width of the Gaussian filter that keeps the waves in question.
     cap_km : float
         Radius of the integration, beyond which data count as missing too.
+    spectrum : Spectrum, optional
+        Sets a floor under the octaves that it was fitted to. A few lone passes recover little of
+        the field, so their grid understates it.
     """
     variance = np.zeros(gravity.shape)
     width, longer = from_km, smooth(gravity, lon, lat, from_km)
@@ -52,8 +65,15 @@ def missing_data_variance(
         band, longer = longer, smooth(gravity, lon, lat, 2 * width)
         # The difference of two variances also counts what neighbouring octaves share.
         power = max(np.mean(band[covered] ** 2 - longer[covered] ** 2), 0)
+        if spectrum and width <= FITTED_UP_TO_KM:
+            power = max(power, spectrum.variance(gain=partial(_octave_gain, width)))
         missing = 1 - np.clip(smooth(covered.astype(float), lon, lat, 1.5 * width), 0, 1)
         beyond_cap = np.exp(-((cap_km / (1.5 * width)) ** 2) / 2)
         variance += power * np.maximum(missing, beyond_cap) ** 2
         width *= 2
     return variance + np.mean(longer[covered] ** 2)
+
+
+def _octave_gain(width_km: float, wavenumber: Floats) -> Floats:
+    kept = np.exp(-((wavenumber * width_km) ** 2))
+    return np.sqrt(kept - kept**4)

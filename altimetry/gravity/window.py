@@ -6,6 +6,7 @@ import numpy as np
 
 from altimetry.gravity.spectrum import Spectrum, log_power_terms
 from altimetry.gravity.waves import Waves, noise_root
+from altimetry.tracks.editing import MAD_TO_SIGMA
 from altimetry.tracks.slopes import Slopes
 from bathycore.arrays import Floats
 
@@ -64,15 +65,21 @@ class Window:
     """
 
     def __init__(self, waves: Waves, slopes: Slopes, drift: float) -> None:
-        self.waves, self.slopes = waves, slopes
-        self.count = len(slopes)
-        # The observations ride along as a last column, which gives the right-hand side too.
-        self._normal = np.zeros((len(waves) + 1, len(waves) + 1))
-        self._noise_root = noise_root(slopes, drift)
-        self._log_noise = np.log(self._noise_root[:, 1]).sum()
-        product = np.empty_like(self._normal)
-        for block in waves.equations(slopes, self._noise_root):
-            self._normal += np.matmul(block.T, block, out=product)
+        self.waves, self.slopes, self.drift = waves, slopes, drift
+        self._normal = self._normal_matrix(slopes)
+
+    def _normal_matrix(self, slopes: Slopes) -> Floats:
+        """The observations ride along as a last column, which gives the right-hand side too."""
+        normal = np.zeros((len(self.waves) + 1, len(self.waves) + 1))
+        product = np.empty_like(normal)
+        for block in self.waves.equations(slopes, noise_root(slopes, self.drift)):
+            normal += np.matmul(block.T, block, out=product)
+        return normal
+
+    @property
+    def count(self) -> int:
+        """The number of slopes."""
+        return len(self.slopes)
 
     @property
     def precision(self) -> Floats:
@@ -93,7 +100,7 @@ class Window:
         unexplained = self._normal[-1, -1] / noise_factor**2 - projected @ projected
         misfit = max(unexplained - scaled @ scaled, 0.0) * noise_factor**2
         log_likelihood = np.log(root.diagonal()).sum() - unexplained / 2
-        log_likelihood -= self._log_noise + self.count * np.log(noise_factor)
+        log_likelihood -= np.log(noise_factor * noise_root(self.slopes, self.drift)[:, 1]).sum()
         return Solution(sigma, scaled, root, float(misfit), float(log_likelihood))
 
     def scoring(self, solution: Solution) -> tuple[Floats, Floats]:
@@ -108,22 +115,26 @@ class Window:
     def residuals(self, solution: Solution) -> Floats:
         """What the solution leaves of each slope, decorrelated and in units of its noise."""
         unknowns = np.append(-solution.amplitudes_m, 1)
-        blocks = self.waves.equations(self.slopes, self._noise_root)
+        blocks = self.waves.equations(self.slopes, noise_root(self.slopes, self.drift))
         return np.concatenate([block @ unknowns for block in blocks])
 
-    def reject(self, solution: Solution, noise_factor: float) -> int:
-        """Take out the slopes that disagree with the other passes, and count them."""
-        unknowns = np.append(-solution.amplitudes_m, 1)
-        wrong = np.concatenate(
-            [
-                block[np.abs(block @ unknowns) > REJECTION_SIGMAS * noise_factor]
-                for block in self.waves.equations(self.slopes, self._noise_root)
-            ]
-        )
-        if len(wrong):
-            self._normal -= wrong.T @ wrong
-            self.count -= len(wrong)
-        return len(wrong)
+    def reject(self, solution: Solution) -> int:
+        """Take out the slopes that disagree with the other passes, and count them.
+
+        That cuts their passes in two, so a jump in a pass costs one slope and no more.
+        """
+        below, diagonal = noise_root(self.slopes, self.drift).T
+        residuals = self.residuals(solution)
+        misfit = np.abs(below * np.roll(residuals, 1) + diagonal * residuals)
+        misfit /= np.hypot(below, diagonal)
+        wrong = misfit > REJECTION_SIGMAS * max(1, MAD_TO_SIGMA * np.median(misfit))
+        if wrong.any():
+            chain = np.cumsum(self.slopes.linked == 0)
+            touched = np.isin(chain, chain[wrong])
+            self._normal -= self._normal_matrix(self.slopes.take(np.flatnonzero(touched)))
+            self._normal += self._normal_matrix(self.slopes.take(np.flatnonzero(touched & ~wrong)))
+            self.slopes = self.slopes.take(np.flatnonzero(~wrong))
+        return int(wrong.sum())
 
     def predict(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
         """North and east deflection (rad) and short-wave gravity (mGal) at points, stacked."""

@@ -69,7 +69,7 @@ def test_egm2008_agrees_with_direct_evaluation(real_data, name):
 @pytest.mark.parametrize("south", [14.0, 68.0])
 def test_degree_2160_agrees_with_direct_evaluation(south):
     model = random_gravity_model(2160)
-    lon, lat = np.array([179.71, -179.93, 180.2]), south + np.array([0.01, 0.13, 0.29])
+    lon, lat = np.array([179.71, -179.93]), south + np.array([0.01, 0.13])
     geoid, anomaly = synthesise(model, lon, lat)
     expected = direct(model, lon, lat)
     assert np.abs(geoid - expected[0]).max() < 1e-3

@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyproj import Geod
+from scipy.special import j0
+
+from altimetry.gravity.collocation import _layout, collocate
+from altimetry.gravity.covariance_fit import Covariances, fit_covariances
+from altimetry.gravity.simulate import BuriedMasses
+from altimetry.gravity.spectrum import Spectrum
+from altimetry.gravity.waves import Plane, Waves
+from altimetry.gravity.window import SPLIT_KM, Window
+from altimetry.tracks.passes import average_passes, split_passes
+from altimetry.tracks.slopes import Slopes, form_slopes
+from bathycore.parallel import compute_on
+from bathycore.region import node_axes
+
+MASSES = BuriedMasses.random("-0.8/0.8/-0.8/0.8", 250, seed=1)
+KM = 111.195
+
+
+def crossing_passes(half_km, spacing_km, step_km=3.3, shift_km=0.0):
+    """Kilometres east and north, and the pass number, of two families of straight passes."""
+    along, across = np.meshgrid(
+        np.arange(-2 * half_km, 2 * half_km, step_km),
+        np.arange(-2 * half_km, 2 * half_km, spacing_km) + shift_km,
+    )
+    number = np.indices(along.shape)[0]
+    turned = [(across + 1j * along) * np.exp(1j * angle) for angle in (0.4, -0.4)]
+    place, track = np.ravel(turned), np.ravel([number, number + len(number)])
+    inside = np.maximum(abs(place.real), abs(place.imag)) < half_km
+    return place.real[inside], place.imag[inside], track[inside]
+
+
+def observed(x, y, track, noise, seed=0, drift=0.0):
+    rng = np.random.default_rng(seed)
+    height = MASSES.field(x / KM, y / KM)["geoid"] + rng.normal(0, noise, len(x))
+    height += rng.normal(0, 1, track.max() + 1)[track]
+    height += np.cumsum(rng.normal(0, drift * np.sqrt(3.3), len(x)))
+    return split_passes(x / KM, y / KM, height, track)[0]
+
+
+def test_waves_give_the_textbook_solution():
+    """Dense collocation of the heights, with Hankel covariances and a free offset for each pass."""
+    x, y, track = crossing_passes(40, 5.0)
+    passes, spectrum, noise = observed(x, y, track, 0.03), Spectrum(9.0, 5.0, -1.0, 0.5), 0.03
+    k, radii = np.geomspace(1e-3, 3, 1500), np.linspace(0, 125, 1000)
+    bessel, to_geoid = j0(np.outer(radii, k)), 1 / (978.03 * k)
+    short = 1 - np.exp(-((k * SPLIT_KM) ** 2) / 2)
+
+    def covariance(gain, distance):
+        return np.interp(distance, radii, np.trapezoid(bessel * spectrum.power(k) * gain * k, k))
+
+    nodes = np.random.default_rng(0).uniform(-18, 18, (2, 60))
+    system = covariance(to_geoid**2, np.hypot(x - x[:, None], y - y[:, None]))
+    system += noise**2 * np.eye(len(x)) + 1e4 * (track == track[:, None])
+    cross = covariance(to_geoid * short, np.hypot(x - nodes[0, :, None], y - nodes[1, :, None]))
+    weights = np.linalg.solve(system, cross.T)
+    sigma = np.sqrt(covariance(short**2, 0) - np.sum(cross.T * weights, axis=0))
+
+    window = Window(Waves(Plane(0, 0), 80, 80, 6.0), form_slopes(passes, noise), 0.0)
+    solution = window.solve(spectrum)
+    difference = window.predict(solution, *nodes / KM)[2] - passes.value @ weights
+    assert np.sqrt(np.mean(difference**2)) < 0.1 * sigma.mean()
+    variance = window.variance(solution, *nodes / KM) + spectrum.variance(above=2 * np.pi / 6)
+    np.testing.assert_allclose(np.sqrt(variance), sigma, rtol=0.03)
+
+
+def test_minding_the_correlation_of_neighbouring_slopes_pays():
+    slopes = form_slopes(observed(*crossing_passes(40, 3.0), 0.03), 0.03)
+    nodes = np.random.default_rng(0).uniform(-0.2, 0.2, (2, 300))
+    errors = []
+    for given_slopes in (slopes, replace(slopes, linked=0 * slopes.linked)):
+        window = Window(Waves(Plane(0, 0), 80, 80, 9.0), given_slopes, 0.0)
+        north = window.predict(window.solve(Spectrum(9.0, 5.0, -1.0, 0.5)), *nodes)[0]
+        errors.append(np.std(north - MASSES.field(*nodes)["north"]))
+    assert errors[0] < 0.93 * errors[1]
+
+
+@pytest.mark.parametrize("length_m", [3000, 16000])
+def test_equations_allow_for_the_smoothing_of_an_average(length_m):
+    waves = Waves(Plane(0, 0), 60, 60, 7.0)
+    amplitudes = np.random.default_rng(0).normal(size=len(waves))
+    distance = np.arange(-24, 24, 0.1)
+    lon, lat = 0.6 * distance / KM, 0.8 * distance / KM
+    height = np.vstack(list(waves.at(*waves.plane.project(lon, lat)[:2]))) @ amplitudes
+    passes, _ = split_passes(lon, lat, height, np.zeros(len(lon), int))
+    slopes = form_slopes(average_passes(passes, length_m), 1.0)
+    (block,) = waves.equations(slopes, np.tile([0.0, 1.0], (len(slopes), 1)))
+    np.testing.assert_allclose(block[:, :-1] @ amplitudes, block[:, -1], atol=0.02)
+
+
+@pytest.mark.parametrize("drift", [0.0, 0.008])
+def test_the_fit_finds_each_missions_noise_and_the_drift(drift):
+    missions = [
+        form_slopes(observed(*crossing_passes(45, 5.0, shift_km=shift), noise, seed, drift), 0.03)
+        for seed, (shift, noise) in enumerate([(0.0, 0.02), (2.5, 0.05)])
+    ]
+    fitted = fit_covariances(Slopes.concat(missions))
+    assert 0.03 * fitted.noise_factors == pytest.approx([0.02, 0.05], rel=0.1)
+    assert fitted.drift == drift
+    assert 3 < fitted.spectrum.depth_km < 10
+
+
+@pytest.fixture(scope="module")
+def survey():
+    passes = observed(*crossing_passes(60, 4.0), 0.025)
+    model = Covariances(Spectrum(9.0, 5.0, -1.0, 0.5), np.ones(1), 0.0, 10.0)
+    axes = node_axes("-0.3/0.3/-0.3/0.3", "1m", True)
+    return passes, model, axes, collocate(form_slopes(passes, 0.025), *axes, model)
+
+
+def test_tiles_leave_no_seam_and_workers_no_trace(survey):
+    passes, model, axes, whole = survey
+    runs = []
+    for workers in (1, 3):
+        with compute_on(workers=workers):
+            runs.append(collocate(form_slopes(passes, 0.025), *axes, model, tile_km=35))
+    np.testing.assert_array_equal(runs[0].short_gravity, runs[1].short_gravity)
+    change = runs[0].short_gravity - whole.short_gravity
+    assert change.std() < 0.25 * np.sqrt(whole.short_variance.mean())
+    for axis in (0, 1):
+        steps = np.sqrt(np.mean(np.diff(change, axis=axis) ** 2, axis=1 - axis))
+        assert steps[17:19].max() < 1.5 * np.median(steps)
+
+
+def test_a_jump_within_a_pass_is_caught_by_the_other_passes(survey):
+    passes, model, axes, clean = survey
+    middle = np.argmin(np.hypot(passes.lon, passes.lat))
+    stretch = (passes.number == passes.number[middle]) & (abs(passes.lat) < 0.08)
+    jumped = replace(passes, value=passes.value + 1.0 * stretch)
+    found = collocate(form_slopes(jumped, 0.025), *axes, model)
+    assert found.rejected_share > clean.rejected_share
+    truth = MASSES.field(axes[0], axes[1][:, None])["north"]
+    assert np.std(found.north - truth) < 1.05 * np.std(clean.north - truth)
+
+
+@given(st.floats(-89, 80), st.integers(2, 400), st.integers(2, 400), st.floats(30, 200))
+def test_blending_weights_sum_to_one(south, columns, rows, tile_km):
+    total = np.zeros((rows, columns))
+    lon, lat = 179 + np.arange(columns) / 60, south + np.arange(rows) / 60
+    for ys, row_weight, xs, column_weight in _layout(lon, lat, tile_km):
+        total[ys, xs] += np.outer(row_weight, column_weight)
+    np.testing.assert_allclose(total, 1)
+
+
+@given(st.floats(-180, 360), st.floats(-88, 88), st.floats(0, 360))
+def test_the_plane_keeps_distance_and_knows_north(lon, lat, azimuth):
+    sphere = Geod(a=6371.0088, b=6371.0088)
+    x, y, _ = sphere.fwd(lon, lat, azimuth, 90)
+    east, north, turn = Plane(lon, lat).project(np.array([x, x]), np.array([y, y + 1e-5]))
+    assert np.hypot(east[0], north[0]) == pytest.approx(90, rel=1e-4)
+    assert np.arctan2(np.diff(east), np.diff(north))[0] == pytest.approx(turn[0], abs=1e-4)
