@@ -4,8 +4,11 @@ An operator is a tuple ``(stencil, first, nodes, starts, neighbours, values)``. 
 ``stencil[row, 5, 3]``, indexed by row offset and absolute column offset. Those beside a datum or
 on the east or west edge are listed in ``nodes`` and have their own compressed sparse row;
 ``first[row]`` is where a grid row begins in that list.
+
+Each kernel works on the grid rows from ``start`` to ``stop``, and reads two rows beyond them.
 """
 
+from functools import partial
 from typing import TypeAlias
 
 import numba
@@ -15,10 +18,14 @@ from bathycore.arrays import Floats, Ints
 
 Operator: TypeAlias = tuple[Floats, Ints, Ints, Ints, Ints, Floats]
 
-_kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+# Wrappers that nothing calls are left out: the first run has to wait for them to compile.
+_compiled = partial(
+    numba.njit, cache=True, nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True
+)
+_kernel = _compiled()
 
 
-@_kernel
+@_compiled(no_cpython_wrapper=True)
 def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
     stencil, first, nodes, starts, neighbours, values = operator
     ny, nx = z.shape
@@ -49,21 +56,26 @@ def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
 
 
 @_kernel
-def multiply(operator: Operator, z: Floats, out: Floats) -> None:
-    """out = A z."""
-    for j in range(z.shape[0]):
-        _multiply_row(operator, z, j, out[j])
+def multiply(start: int, stop: int, operator: Operator, z: Floats, out: Floats) -> float:
+    """Set out = A z, and return z · out."""
+    total = 0.0
+    for j in range(start, stop):
+        row, product = z[j], out[j]
+        _multiply_row(operator, z, j, product)
+        for i in range(len(row)):
+            total += row[i] * product[i]
+    return total
 
 
 @_kernel
-def factor_rows(operator: Operator, place: Ints, factors: Floats) -> None:
+def factor_rows(start: int, stop: int, operator: Operator, place: Ints, factors: Floats) -> None:
     """Banded LDLᵀ of the coupling within each grid row, with column i at position place[i].
 
     `factors` (ny, nx, band + 1) arrives as zeros and leaves with 1/D, then L's sub-diagonals.
     """
     stencil, first, nodes, starts, neighbours, values = operator
-    ny, nx, width = factors.shape
-    for j in range(ny):
+    _, nx, width = factors.shape
+    for j in range(start, stop):
         f = factors[j]
         for i in range(2, nx - 2):
             for offset in range(-2, 3):
@@ -90,30 +102,53 @@ def factor_rows(operator: Operator, place: Ints, factors: Floats) -> None:
 
 
 @_kernel
-def relax_rows(
-    operator: Operator, place: Ints, factors: Floats, force: Floats, z: Floats, backward: bool
+def relax_open_rows(
+    start: int,
+    stop: int,
+    operator: Operator,
+    factors: Floats,
+    force: Floats,
+    z: Floats,
+    backward: bool,
 ) -> None:
     """One Gauss-Seidel sweep that solves for a whole grid row at a time."""
-    ny, nx, width = factors.shape
-    product, line = np.empty(nx), np.empty(nx)
-    for step in range(ny):
-        j = ny - 1 - step if backward else step
-        _multiply_row(operator, z, j, product)
+    nx = z.shape[1]
+    line = np.empty(nx)
+    for step in range(stop - start):
+        j = stop - 1 - step if backward else start + step
+        _multiply_row(operator, z, j, line)
         f, load, row = factors[j], force[j], z[j]
-        if width == 3:
-            # An open row, by far the commonest: the recurrences stay in registers.
-            last = before = 0.0
-            for i in range(nx):
-                last, before = load[i] - product[i] - f[i, 2] * before - f[i, 1] * last, last
-                line[i] = last * f[i, 0]
-            owed = owed_next = 0.0
-            for i in range(nx - 1, -1, -1):
-                change = line[i] - owed
-                row[i] += change
-                owed, owed_next = owed_next + f[i, 1] * change, f[i, 2] * change
-            continue
+        last = before = 0.0
         for i in range(nx):
-            line[place[i]] = load[i] - product[i]
+            last, before = load[i] - line[i] - f[i, 2] * before - f[i, 1] * last, last
+            line[i] = last * f[i, 0]
+        owed = owed_next = 0.0
+        for i in range(nx - 1, -1, -1):
+            change = line[i] - owed
+            row[i] += change
+            owed, owed_next = owed_next + f[i, 1] * change, f[i, 2] * change
+
+
+@_kernel
+def relax_closed_rows(
+    start: int,
+    stop: int,
+    operator: Operator,
+    factors: Floats,
+    place: Ints,
+    force: Floats,
+    z: Floats,
+    backward: bool,
+) -> None:
+    """The same for rows that go round the globe, with column i at position place[i]."""
+    _, nx, width = factors.shape
+    product, line = np.empty(nx), np.empty(nx)
+    for step in range(stop - start):
+        j = stop - 1 - step if backward else start + step
+        _multiply_row(operator, z, j, product)
+        f = factors[j]
+        for i in range(nx):
+            line[place[i]] = force[j, i] - product[i]
         for i in range(nx):
             for a in range(1, min(i + 1, width)):
                 line[i] -= f[i, a] * line[i - a]
@@ -122,19 +157,26 @@ def relax_rows(
             for a in range(1, min(nx - i, width)):
                 line[i] -= f[i + a, a] * line[i + a]
         for i in range(nx):
-            row[i] += line[place[i]]
+            z[j, i] += line[place[i]]
 
 
 @_kernel
 def relax_listed(
-    operator: Operator, gain: Floats, force: Floats, z: Floats, sweeps: int, backward: bool
+    start: int,
+    stop: int,
+    operator: Operator,
+    gain: Floats,
+    force: Floats,
+    z: Floats,
+    sweeps: int,
+    backward: bool,
 ) -> None:
     """Point relaxation of the listed nodes alone; `force` and `z` are flat."""
-    _, _, nodes, starts, neighbours, values = operator
-    count = len(nodes)
+    _, first, nodes, starts, neighbours, values = operator
+    low, high = first[start], first[stop]
     for _sweep in range(sweeps):
-        for step in range(count):
-            k = count - 1 - step if backward else step
+        for step in range(high - low):
+            k = high - 1 - step if backward else low + step
             residual = force[nodes[k]]
             for entry in range(starts[k], starts[k + 1]):
                 residual -= values[entry] * z[neighbours[entry]]
@@ -143,6 +185,8 @@ def relax_listed(
 
 @_kernel
 def restrict_residual(
+    start: int,
+    stop: int,
     operator: Operator,
     force: Floats,
     z: Floats,
@@ -151,11 +195,12 @@ def restrict_residual(
     coarse: Floats,
 ) -> None:
     """Add Pᵀ(force - A z) to `coarse`. P is given per axis as four coarse nodes and weights."""
-    ny, nx = z.shape
+    nx = z.shape[1]
     product, line = np.empty(nx), np.empty(coarse.shape[1])
-    for j in range(ny):
+    for j in range(start, stop):
         _multiply_row(operator, z, j, product)
-        line[:] = 0.0
+        for i in range(len(line)):
+            line[i] = 0.0
         for i in range(nx):
             residual = force[j, i] - product[i]
             for tap in range(4):
@@ -168,18 +213,22 @@ def restrict_residual(
 
 @_kernel
 def prolong(
-    coarse: Floats, north: tuple[Ints, Floats], east: tuple[Ints, Floats], z: Floats
+    start: int,
+    stop: int,
+    coarse: Floats,
+    north: tuple[Ints, Floats],
+    east: tuple[Ints, Floats],
+    z: Floats,
 ) -> None:
     """Add P coarse to `z`."""
-    ny, nx = z.shape
     line = np.empty(coarse.shape[1])
-    for j in range(ny):
-        line[:] = 0.0
-        for tap in range(4):
-            source, weight = coarse[north[0][j, tap]], north[1][j, tap]
-            for i in range(len(line)):
-                line[i] += weight * source[i]
-        for i in range(nx):
+    for j in range(start, stop):
+        rows, w = north[0][j], north[1][j]
+        a, b, c, d = coarse[rows[0]], coarse[rows[1]], coarse[rows[2]], coarse[rows[3]]
+        wa, wb, wc, wd = w[0], w[1], w[2], w[3]
+        for i in range(len(line)):
+            line[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
+        for i in range(z.shape[1]):
             total = 0.0
             for tap in range(4):
                 total += east[1][i, tap] * line[east[0][i, tap]]
@@ -187,11 +236,29 @@ def prolong(
 
 
 @_kernel
-def advance(length: float, direction: Floats, product: Floats, z: Floats, force: Floats) -> float:
-    """Take a conjugate-gradient step on flat arrays and return the largest change of `z`."""
+def turn(start: int, stop: int, memory: float, guess: Floats, direction: Floats) -> None:
+    """The next conjugate direction."""
+    for j in range(start, stop):
+        for i in range(guess.shape[1]):
+            direction[j, i] = guess[j, i] + memory * direction[j, i]
+
+
+@_kernel
+def advance(
+    start: int,
+    stop: int,
+    length: float,
+    direction: Floats,
+    product: Floats,
+    z: Floats,
+    force: Floats,
+) -> float:
+    """Take a conjugate-gradient step, clear `product`, and return the largest change of `z`."""
     largest = 0.0
-    for i in range(len(z)):
-        z[i] += length * direction[i]
-        force[i] -= length * product[i]
-        largest = max(largest, abs(direction[i]))
+    for j in range(start, stop):
+        for i in range(z.shape[1]):
+            z[j, i] += length * direction[j, i]
+            force[j, i] -= length * product[j, i]
+            product[j, i] = 0.0
+            largest = max(largest, abs(direction[j, i]))
     return largest * abs(length)

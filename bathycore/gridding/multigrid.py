@@ -5,6 +5,10 @@ and W holds the stiffness of the spring that ties it to each datum.
 """
 
 import logging
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +17,8 @@ from scipy.sparse.linalg import SuperLU, splu
 from bathycore.arrays import Floats, Ints
 from bathycore.gridding import kernels
 from bathycore.gridding.mesh import Mesh
+from bathycore.gridding.strips import Strips
+from bathycore.parallel import worker_count
 
 # A mesh this narrow is factorised faster than it is iterated on.
 _DIRECT_WIDTH = 20
@@ -31,32 +37,42 @@ def solve_surface(
 
     `column` and `row` are the data's fractional node positions.
     """
-    sampling = mesh.sampling(column, row)
-    force = (sampling.T @ (spring * value)).reshape(mesh.ny, mesh.nx)
-    level = _level(mesh, column, row, spring, _LOCAL_SWEEPS)
-    z = np.zeros_like(force)
-    if isinstance(level, _DirectLevel):
-        level.cycle(force, z)
+    force = (mesh.sampling(column, row).T @ (spring * value)).reshape(mesh.ny, mesh.nx)
+    # The strips share memory, so they use this machine's cores even when a cluster is chosen.
+    threads = min(worker_count(), os.cpu_count() or 1)
+    with ThreadPoolExecutor(threads) as pool:
+        strips = partial(Strips, pool=pool, threads=threads)
+        level = _level(mesh, column, row, spring, _LOCAL_SWEEPS, strips)
+        z = np.zeros(force.shape)
+        if isinstance(level, _DirectLevel):
+            level.cycle(force, z)
+        else:
+            _conjugate_gradients(level, force, z, tolerance)
         return z
-    direction, work = np.zeros_like(z), np.empty_like(z)
-    previous = np.inf
+
+
+def _conjugate_gradients(level: "_Level", force: Floats, z: Floats, tolerance: float) -> None:
+    run, previous = level.strips.run, np.inf
+    direction, work = np.zeros(z.shape), np.zeros(z.shape)
     for _ in range(_MOST_ITERATIONS):
         level.cycle(force, work)
-        energy = np.vdot(force, work)
+        energy = sum(run(_dot, force, work))
         if energy <= 0:
-            return z
-        direction *= energy / previous
-        direction += work
+            return
+        run(kernels.turn, energy / previous, work, direction)
         previous = energy
-        kernels.multiply(level.operator, direction, work)
-        length = energy / np.vdot(direction, work)
-        moved = kernels.advance(length, direction.ravel(), work.ravel(), z.ravel(), force.ravel())
+        length = energy / sum(run(kernels.multiply, level.operator, direction, work))
+        moved = max(run(kernels.advance, length, direction, work, z, force))
         if moved < tolerance:
-            return z
+            return
     logging.getLogger(__name__).warning(
         "The spline still moved by %.2g after %d iterations.", moved, _MOST_ITERATIONS
     )
-    return z
+
+
+def _dot(start: int, stop: int, first: Floats, second: Floats) -> float:
+    # Unlike a BLAS product, this does not depend on how many threads the library has.
+    return float(np.einsum("ji,ji->", first[start:stop], second[start:stop]))
 
 
 def factorise(matrix: sparse.sparray) -> SuperLU:
@@ -65,16 +81,23 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
         sparse.csc_array(matrix),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
+        relax=1,
+        panel_size=4,
         options={"SymmetricMode": True},
     )
 
 
 def _level(
-    mesh: Mesh, column: Floats, row: Floats, spring: Floats, sweeps: int
+    mesh: Mesh,
+    column: Floats,
+    row: Floats,
+    spring: Floats,
+    sweeps: int,
+    strips: Callable[[int, int], Strips],
 ) -> "_DirectLevel | _Level":
     if min(mesh.nx, mesh.ny) <= _DIRECT_WIDTH:
         return _DirectLevel(mesh, column, row, spring)
-    return _Level(mesh, column, row, spring, sweeps)
+    return _Level(mesh, column, row, spring, sweeps, strips)
 
 
 def _system_rows(
@@ -100,37 +123,48 @@ class _Level:
     """One mesh of the hierarchy, with all coarser ones below it."""
 
     def __init__(
-        self, mesh: Mesh, column: Floats, row: Floats, spring: Floats, sweeps: int
+        self,
+        mesh: Mesh,
+        column: Floats,
+        row: Floats,
+        spring: Floats,
+        sweeps: int,
+        strips: Callable[[int, int], Strips],
     ) -> None:
         self.operator, diagonal = _operator(mesh, mesh.sampling(column, row), spring)
         self._gain = _OVER_RELAXATION / diagonal
         self._sweeps = sweeps
-        self._place = _row_order(mesh)
-        self._factors = np.zeros((mesh.ny, mesh.nx, 5 if mesh.periodic else 3))
-        kernels.factor_rows(self.operator, self._place, self._factors)
+        self.strips = strips(mesh.nx, mesh.ny)
+        place, factors = _row_order(mesh), np.zeros((mesh.ny, mesh.nx, 5 if mesh.periodic else 3))
+        self.strips.run(kernels.factor_rows, self.operator, place, factors)
+        self._relax_rows = (
+            (kernels.relax_closed_rows, self.operator, factors, place)
+            if mesh.periodic
+            else (kernels.relax_open_rows, self.operator, factors)
+        )
 
         coarse = mesh.coarsened()
         x_scale, y_scale = coarse.x_cells / mesh.x_cells, (coarse.ny - 1) / (mesh.ny - 1)
         self._east = _interpolation(np.arange(mesh.nx) * x_scale, coarse.nx, mesh.periodic)
         self._north = _interpolation(np.arange(mesh.ny) * y_scale, coarse.ny, periodic=False)
         column, row = column * x_scale, row * y_scale
-        self._below = _level(coarse, column, row, _softened(coarse, column, row, spring), 1)
+        self._below = _level(coarse, column, row, _softened(coarse, column, row, spring), 1, strips)
         self._coarse_force = np.empty((coarse.ny, coarse.nx))
         self._coarse_z = np.empty_like(self._coarse_force)
 
     def cycle(self, force: Floats, z: Floats) -> None:
-        """Overwrite `z` with an approximate solution, by one symmetric V-cycle."""
-        operator, rows = self.operator, (self._place, self._factors, force, z)
-        listed = (self._gain, force.ravel(), z.ravel(), self._sweeps)
-        z.fill(0)
-        kernels.relax_rows(operator, *rows, False)
-        kernels.relax_listed(operator, *listed, False)
+        """Turn a `z` of zeros into an approximate solution, by one symmetric V-cycle."""
+        run, axes = self.strips.run, (self._north, self._east)
+        listed = (self.operator, self._gain, force.ravel(), z.ravel(), self._sweeps)
         self._coarse_force.fill(0)
-        kernels.restrict_residual(operator, force, z, self._north, self._east, self._coarse_force)
+        self._coarse_z.fill(0)
+        run(*self._relax_rows, force, z, False)
+        run(kernels.relax_listed, *listed, False)
+        run(kernels.restrict_residual, self.operator, force, z, *axes, self._coarse_force)
         self._below.cycle(self._coarse_force, self._coarse_z)
-        kernels.prolong(self._coarse_z, self._north, self._east, z)
-        kernels.relax_listed(operator, *listed, True)
-        kernels.relax_rows(operator, *rows, True)
+        run(kernels.prolong, self._coarse_z, *axes, z)
+        run(kernels.relax_listed, *listed, True, backward=True)
+        run(*self._relax_rows, force, z, True, backward=True)
 
 
 def _operator(

@@ -12,7 +12,7 @@ from bathycore.gridding.reduce import block_median, check_axes
 _GIVE_ALONE = 0.03
 _GIVE_CROWDED = 1.5
 # Iteration ends when no node moves by more than this share of the detrended data's spread.
-_TOLERANCE = 3e-4
+_TOLERANCE = 5e-4
 
 
 def spline_in_tension(

@@ -14,9 +14,11 @@ from bathycore.gridding.multigrid import factorise, solve_surface
 _BLOCK = 4
 # Factorising wins on small patches and on thin bands, such as the strip along a mainland.
 _MOST_DIRECT_NODES = 20_000
-_THIN_SHARE = 0.1
+_THIN_SHARE = 0.3
 _HOLD = 1e5
 _BOUND_PASSES = 4
+# Pinning a node changes nothing farther along a band than this many times its width.
+_WIDTHS_FELT = 3
 _TOLERANCE_M = 0.02
 
 
@@ -57,15 +59,28 @@ def relax(
             continue
         low, high = bounds[0][members], bounds[1][members]
         tied = np.isin(nodes, mesh.sampling(own_ties.column, own_ties.row).indices)
-        loose = np.ones(len(nodes), dtype=bool)
+        loose = again = np.ones(len(nodes), dtype=bool)
         for _ in range(_BOUND_PASSES):
-            _solve(mesh, surface, nodes[loose], own_ties)
+            _solve(mesh, surface, nodes[again], own_ties)
             values = surface[nodes]
             surface[nodes] = np.clip(values, low, high)
             broken = tied & (np.abs(surface[nodes] - values) > 5 * _TOLERANCE_M)
-            loose &= ~broken
-            if not broken.any() or not loose.any():
+            loose = loose & ~broken
+            if not broken.any() or not (again := loose & _felt(mesh, nodes, broken)).any():
                 break
+
+
+def _felt(mesh: Mesh, nodes: Ints, pinned: Bools) -> Bools:
+    """Which nodes of a patch are near enough to the `pinned` ones to need solving again."""
+    if len(nodes) <= _MOST_DIRECT_NODES or mesh.periodic:
+        return np.ones(len(nodes), dtype=bool)
+    row, column = np.divmod(nodes, mesh.nx)
+    block = (row - row.min()) // _BLOCK + 1, (column - column.min()) // _BLOCK + 1
+    patch, marks = np.zeros((2, block[0].max() + 2, block[1].max() + 2), dtype=bool)
+    patch[block] = True
+    marks[block[0][pinned], block[1][pinned]] = True
+    width = 2 * ndimage.distance_transform_edt(patch).max()
+    return (ndimage.distance_transform_edt(~marks) <= _WIDTHS_FELT * width)[block]
 
 
 def _patches(mesh: Mesh, free: Ints, ties: Ties) -> Iterator[tuple[Ints, Ties]]:

@@ -12,6 +12,7 @@ from bathycore.errors import InputError
 from bathycore.gridding import multigrid
 from bathycore.gridding.reduce import block_median
 from bathycore.gridding.spline import spline_in_tension
+from bathycore.parallel import compute_on
 
 AXIS = np.arange(81.0)
 
@@ -184,3 +185,12 @@ def test_bad_arguments_are_refused(change, message):
     arguments = {"x": [1.0], "y": [1.0], "z": [1.0], "x_nodes": AXIS, "y_nodes": AXIS}
     with pytest.raises(InputError, match=message):
         spline_in_tension(**arguments | change)
+
+
+def test_the_result_does_not_depend_on_the_number_of_threads():
+    points, axis = np.random.default_rng(5).random((3, 2000)), np.linspace(0, 1, 460)
+    surfaces = []
+    for workers in (1, 2):
+        with compute_on(workers):
+            surfaces.append(spline_in_tension(*points, axis, axis))
+    np.testing.assert_array_equal(*surfaces)

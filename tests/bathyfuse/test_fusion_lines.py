@@ -198,3 +198,13 @@ def test_south_china_sea_islands(real_data, cli, tmp_path):
     assert np.mean(gains) > 0.9
     far = old.sel(x=slice(113, 117), y=slice(16.4, 17.2))
     np.testing.assert_allclose(new.sel(lon=far.x, lat=far.y, method="nearest"), far, atol=0.01)
+
+
+def test_a_long_coast_is_the_same_whether_solved_again_whole_or_in_part(monkeypatch):
+    north = np.arange(-60_000.0, 60_001, 1000)
+    coast = Line("mainland", np.array([[30, north[0]], [30, north[-1]]]))
+    deep = flat(np.where(north > 50_000, -2000.0, -30)[:, None], y=north)
+    options = {"coastline": Lines([coast]), "radius": "2km", "spacing": 100}
+    in_part = fuse(deep, **options).grid
+    monkeypatch.setattr(patches, "_WIDTHS_FELT", 1000)
+    np.testing.assert_allclose(in_part.elevation, fuse(deep, **options).grid.elevation, atol=0.05)
