@@ -151,6 +151,9 @@ def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
         raise InputError(f"{name}: lon and lat are not degrees; check that they are not swapped")
     values = {"lon": lon, "lat": lat, "ssh": _sea_heights(records, name)}
     values["ssh"][np.isnan(lon + lat)] = np.nan
+    if "gate" in dataset and "flag" in dataset:
+        # Retracking keeps a doubtful height beside its flag.
+        values["ssh"][dataset["flag"].values != 0] = np.nan
     if "mean_sea_surface" in records:
         values["mean_sea_surface"] = records["mean_sea_surface"].values + frame_shift_m(
             records, name

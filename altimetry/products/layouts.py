@@ -232,6 +232,7 @@ _ENVISAT = Layout(
         "filtered_iono_cor_alt_01_ku|iono_cor_gim_01_ku",
         *(*_ESA_COMMON, "inv_bar_cor_01", "hf_fluct_cor_01"),
     ),
+    later_corrections=("ocean_tide_non_eq_01",),
     surface=(Rule("surf_class_20|surf_class_01"), _ESA_NO_ICE),
     radiometer=Rule("rad_surf_type_01"),
 )

@@ -28,6 +28,8 @@ DIRTY_SIGMAS = 3.5
 DIRTY_MARGIN = 2
 # A fit is refused if its mean squared residual is this many times what speckle explains.
 WORST_MISFIT = 4.0
+# With fewer clean gates than this behind the edge, the echo is a glint or mostly land.
+LEAST_PLATEAU = 6
 RISE_LIMITS = (0.3, 12.0)
 _START_RISE = 1.3
 _START_THRESHOLD = 0.4
@@ -104,6 +106,8 @@ def _fit_echoes(
             power[gate] *= unit
         floor = WEIGHT_FLOOR + noise[record] / amplitude
         _mark_clean(power[:size], epoch - first, rise, floor, looks, free_rise, residual, clean)
+        if clean[max(int(epoch + rise) - first, 0) : size].sum() < LEAST_PLATEAU:
+            continue
         middle, rise, scale, misfit = _fit(
             power[:size], clean, epoch - first, rise, floor, free_rise
         )

@@ -1,10 +1,10 @@
-"""Why an echo has no height."""
+"""Why an echo has no height, or a doubtful one."""
 
 from enum import IntEnum
 
 
 class Flag(IntEnum):
-    """The outcome of retracking one echo. Only `OK` comes with a sea surface height."""
+    """The outcome of retracking one echo. Only `OK` and `CLUTTERED` come with a height."""
 
     OK = 0
     # Missing samples, or no power at all.
@@ -18,3 +18,5 @@ class Flag(IntEnum):
     # The two that follow keep their gate and range.
     NOT_OPEN_SEA = 5
     NO_ORBIT_OR_CORRECTION = 6
+    # Land or a slick lies within about 3 km. The height is kept, but not used for gravity.
+    CLUTTERED = 7

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.products.missions import MISSIONS, Mission
+from altimetry.products.missions import MISSIONS, Mission, Window
 from altimetry.products.passes import pass_starts
 from altimetry.products.plain import frame_shift_m
 from altimetry.retracking.brown import brown_gates
+from altimetry.retracking.clutter import cluttered
 from altimetry.retracking.flags import Flag
 from altimetry.retracking.improved import improved_gates
 from altimetry.retracking.subwaveform import subwaveform_edges
@@ -42,7 +43,7 @@ def choose_threshold(method: str, threshold: float | None) -> float | None:
 
 
 def neighbour_reach(mission: Mission) -> int:
-    """How many records to either side can bear on an echo's result."""
+    """How many records to either side count as an echo's neighbours."""
     return round(NEIGHBOURS_S * mission.rate_hz)
 
 
@@ -57,7 +58,16 @@ def retrack_records(echoes: xr.Dataset, method: str, threshold: float | None) ->
     mission = MISSIONS[echoes.attrs["mission"]]
     window = mission.window(echoes.sizes["gate"])
     starts = pass_starts(echoes)
-    gate, flag = _gates(echoes, mission, method, threshold or 0.0, starts)
+    along = _stretches(echoes, starts), neighbour_reach(mission)
+    with np.errstate(over="ignore"):
+        waveform = np.require(echoes["waveform"].values, np.float32, ["C", "W"])
+    faulty = np.zeros(len(waveform), bool)
+    if "faulty" in echoes:
+        faulty = echoes["faulty"].values != 0
+        # Blanked, so that they do not sway their neighbours either.
+        waveform = np.where(faulty[:, None], np.float32(0), waveform)
+    gate, flag = _gates(waveform, window, method, threshold or 0.0, _window_height(echoes), along)
+    flag[faulty] = Flag.INSTRUMENT_FAULT
     records = {"gate": gate, "flag": flag, "pass_start": starts}
     if "tracker_range" in echoes:
         offset_m = (gate - window.reference_gate) * window.gate_m
@@ -70,34 +80,27 @@ def retrack_records(echoes: xr.Dataset, method: str, threshold: float | None) ->
             ssh -= echoes["correction"].values
         flag[(flag == Flag.OK) & ~np.isfinite(ssh)] = Flag.NO_ORBIT_OR_CORRECTION
         records["ssh"] = np.where(flag == Flag.OK, ssh, np.nan)
+    flag[(flag == Flag.OK) & cluttered(waveform, gate, window, *along)] = Flag.CLUTTERED
     return records
 
 
 def _gates(
-    echoes: xr.Dataset, mission: Mission, method: str, threshold: float, starts: Bools
+    waveform: Floats,
+    window: Window,
+    method: str,
+    threshold: float,
+    window_height_m: Floats,
+    along: tuple[Ints, int],
 ) -> tuple[Floats, Ints]:
-    window = mission.window(echoes.sizes["gate"])
-    with np.errstate(over="ignore"):
-        waveform = np.require(echoes["waveform"].values, np.float32, ["C", "W"])
-    faulty = np.zeros(len(waveform), bool)
-    if "faulty" in echoes:
-        faulty = echoes["faulty"].values != 0
-        # Blanked, so that they do not sway their neighbours either.
-        waveform = np.where(faulty[:, None], np.float32(0), waveform)
     if method == "subwaveform":
-        gate, flag = subwaveform_edges(waveform, window, threshold)[:2]
-    elif method == "threshold":
-        gate, flag = threshold_gates(waveform, window, threshold)
-    elif method == "ocog":
-        gate, flag = ocog_gates(waveform, window)
-    else:
-        along = _stretches(echoes, starts), neighbour_reach(mission)
-        if method == "brown":
-            gate, flag = brown_gates(waveform, window, *along)
-        else:
-            gate, flag = improved_gates(waveform, window, threshold, _window_height(echoes), *along)
-    flag[faulty] = Flag.INSTRUMENT_FAULT
-    return gate, flag
+        return subwaveform_edges(waveform, window, threshold)[:2]
+    if method == "threshold":
+        return threshold_gates(waveform, window, threshold)
+    if method == "improved":
+        return improved_gates(waveform, window, threshold, window_height_m, *along)
+    if method == "brown":
+        return brown_gates(waveform, window, *along)
+    return ocog_gates(waveform, window)
 
 
 def _stretches(echoes: xr.Dataset, starts: Bools) -> Ints:

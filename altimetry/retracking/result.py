@@ -49,7 +49,7 @@ class Tally:
     @property
     def retracked(self) -> int:
         """How many echoes have a gate."""
-        return int(self.flags[[Flag.OK, Flag.NOT_OPEN_SEA, Flag.NO_ORBIT_OR_CORRECTION]].sum())
+        return int(self.flags[Flag.OK] + self.flags[Flag.NOT_OPEN_SEA :].sum())
 
     @property
     def noise_m(self) -> float:

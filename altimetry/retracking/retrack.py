@@ -67,8 +67,8 @@ class _Chunks:
 
     def __iter__(self) -> Iterator[tuple[xr.Dataset, slice]]:
         for item in self.inputs:
-            # The spare records let the turn or pause that starts a pass be seen.
-            halo = neighbour_reach(MISSIONS[item.mission]) + 10
+            # A flag depends on the neighbours' gates, and those on their own neighbours.
+            halo = 2 * neighbour_reach(MISSIONS[item.mission]) + 10
             with open_echoes(item.source, item.mission) as echoes:
                 for start in item.starts:
                     first, stop = max(start - halo, 0), min(start + item.starts.step, item.count)
@@ -217,6 +217,11 @@ def _notes(inputs: list[_Input], total: Tally, method: str) -> list[str]:
         notes.append(
             "The plain echoes have no `correction`, so tides and path delays are taken to be "
             "in their tracker range already."
+        )
+    if count := total.flags[Flag.CLUTTERED]:
+        notes.append(
+            f"{count} echoes are cluttered by land, reef flats or slicks near nadir. Their heights "
+            "are kept with flag 7, may err by decimetres, and are not used for gravity."
         )
     if not total.flags[Flag.OK]:
         notes.append("No echo gave a height of the open sea; the flags say why.")

@@ -88,7 +88,7 @@ def sea_tracks(
     sea, coast = np.isfinite(surface), np.full(len(lon), np.inf)
     if elevation is not None:
         sea &= ~(sample_grid(elevation, "elevation", lon, lat) >= 0)
-        coast = _coast_distance_m(elevation, lon, lat)
+        coast = coast_distance_m(elevation, lon, lat)
     if not sea.any():
         raise InputError(f"no pass of {mission.name} finds sea with a known geoid in {region}")
     seconds += track * 2 * math.pi / orbit_rate_rad_s(mission)
@@ -121,7 +121,8 @@ def _weather(seconds: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]
     return SEA_LEVEL_ANOMALY_M * wander(), waves
 
 
-def _coast_distance_m(elevation: xr.Dataset, lon: Floats, lat: Floats) -> Floats:
+def coast_distance_m(elevation: xr.Dataset, lon: Floats, lat: Floats) -> Floats:
+    """Distance to land or shallows; infinite where the grid knows of none."""
     shore = elevation["elevation"].values > -SHALLOW_M
     if not shore.any():
         return np.full(len(lon), np.inf)

@@ -1,0 +1,57 @@
+"""Echoes with land, reef flats or slicks so near nadir that they touch the leading edge.
+
+No retracker undoes that. Such heights err by decimetres, alike for several echoes in a row, and so
+pass for slopes of the geoid. What gives them away is a plateau rougher than speckle.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from altimetry.products.missions import Window
+from altimetry.retracking.smoothing import running_trimmed_mean
+from bathycore.arrays import Bools, Floats, Ints
+
+# The gates examined start this far behind the retracked one, and reach about 4 km from nadir.
+FIRST_GATE = 4
+GATES = 14
+# Roughness is averaged over this many records to either side.
+AVERAGED = 3
+# It is clutter at this many times the speckle, or the track's usual roughness if that is more.
+ROUGH = 1.4
+# One wild echo alone cannot condemn its neighbours.
+_MOST_COUNTED = 2.5
+
+
+def cluttered(waveform: Floats, gates: Floats, window: Window, stretch: Ints, reach: int) -> Bools:
+    """Whether the plateau behind each retracked gate is too rough for open sea.
+
+    The usual roughness is the median over `reach` records to either side within a `stretch`, so
+    neither a rough sea nor an altimeter with fewer looks than the table says is taken for land.
+    """
+    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, GATES), 3, increasing=True))[0].T.copy()
+    roughness = _roughness(waveform, gates, window.wrapped, trends) * math.sqrt(window.looks)
+    usual = np.fmax(running_trimmed_mean(roughness, stretch, reach, 0.5), 1)
+    relative = np.minimum(roughness / usual, _MOST_COUNTED)
+    return running_trimmed_mean(relative, stretch, AVERAGED, 0.0) > ROUGH
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def _roughness(waveform: Floats, gates: Floats, wrapped: int, trends: Floats) -> Floats:
+    """Relative scatter of each plateau about its orthonormal `trends`, the first a constant."""
+    roughness = np.full(len(gates), np.nan)
+    for record in range(len(gates)):
+        if not 0 <= gates[record] < waveform.shape[1] - wrapped - FIRST_GATE - GATES:
+            continue
+        first = math.ceil(gates[record]) + FIRST_GATE
+        squares = level = slope = curve = 0.0
+        for step in range(GATES):
+            power = np.float64(waveform[record, np.uint32(first + step)])
+            squares += power * power
+            level += power * trends[0, step]
+            slope += power * trends[1, step]
+            curve += power * trends[2, step]
+        scatter = max(squares - level**2 - slope**2 - curve**2, 0.0) / (GATES - 3)
+        roughness[record] = math.sqrt(scatter * GATES) / abs(level)
+    return roughness
