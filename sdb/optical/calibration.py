@@ -113,10 +113,10 @@ def calibrate(
     fading, dark = Fading.of(signal[used], depth), signal[used] <= 1
     *pixels, water_signal = overview.water_pixels(features.seeing_bands)
     water, dark_water = frame.metres(*pixels), water_signal <= fading.least
-    targets = water if dark_water.mean() > 0.999 else water[~dark_water]
+    targets = water if dark_water.mean() > 0.99 else water[~dark_water]
     dark_reach = None
     if dark.sum() > left_out.get(too_deep, 0):
-        dark_reach = DarkReach.of(points[used], dark, targets, dark_water.mean())
+        dark_reach = DarkReach.of(points[used], dark, water, dark_water)
 
     rng = np.random.default_rng(settings.seed)
     tried = np.sort(rng.permutation(len(used))[:_MOST_TRIAL_SOUNDINGS])

@@ -20,11 +20,12 @@ from bathycore.provenance import is_simulated
 from bathycore.read.grid import GridSource, read_grid
 from bathycore.results import Result
 from bathycore.tides import TideSource
-from sdb.optical.levels import scene_levels_m
+from sdb.optical.levels import Times, scene_levels_m
 from sdb.optical.read import Images, as_list, open_scenes
 from sdb.optical.sampling import survey_scene
 from sdb.optical.scene import Scene, Tile
-from sdb.optical.shore import MARGIN, ShoreModel
+from sdb.optical.sensors import SensorName
+from sdb.optical.shore import MARGIN, Index, ShoreModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,15 +69,15 @@ def extract_coastline(
     images: Images,
     *,
     bands: str | Sequence[str] | None = None,
-    sensor: str | None = None,
-    index: str = "auto",
+    sensor: SensorName | None = None,
+    index: Index = "auto",
     threshold: float | None = None,
     land_threshold: float | None = None,
     min_pixels: float = 4.0,
     depth: GridSource | None = None,
     contours: float | Sequence[float] | None = None,
     tide: TideSource | Sequence[TideSource] | None = None,
-    time: Any = None,
+    time: Times | None = None,
     tide_unit: str | None = None,
     tide_zone: str | None = None,
     scale: float | None = None,

@@ -14,19 +14,20 @@ from bathycore.errors import InputError
 from bathycore.grids import flag_attributes
 from bathycore.provenance import with_provenance
 from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.read.vector import LinesSource
 from bathycore.results import GridResult, Result
 from bathycore.soundings import Soundings
 from bathycore.tides import TideSource
 from sdb.optical import evidence
 from sdb.optical.calibration import Calibration, PixelSoundings, Settings, calibrate
-from sdb.optical.ensemble import METHODS
-from sdb.optical.levels import scene_levels_m
+from sdb.optical.ensemble import METHODS, Method
+from sdb.optical.levels import Times, scene_levels_m
 from sdb.optical.mapping import SceneMapper, map_scenes
 from sdb.optical.model import OpticalModel
 from sdb.optical.read import Images, as_list, open_scenes
 from sdb.optical.sampling import survey_scene
 from sdb.optical.scene import Scene
-from sdb.optical.sensors import INFRARED, band_name
+from sdb.optical.sensors import INFRARED, SensorName, band_name
 from sdb.optical.water import Cover
 
 _NO_SOUNDINGS = (
@@ -35,6 +36,7 @@ _NO_SOUNDINGS = (
     "saved from a similar scene. Free sources: ICESat-2 ATL24 (nsidc.org/data/atl24), NOAA "
     "surveys and lidar (ncei.noaa.gov/maps/bathymetry), EMODnet, or depths read off a chart"
 )
+_SURELY_WET_M = 0.3
 _TILE_SIZES = range(16, 4097)
 
 
@@ -50,16 +52,16 @@ def optical_depth(
     soundings: SoundingsSource | Sequence[SoundingsSource] | None = None,
     *,
     bands: str | Sequence[str] | None = None,
-    sensor: str | None = None,
-    method: str = "auto",
+    sensor: SensorName | None = None,
+    method: Method = "auto",
     band: str | None = None,
     classes: int | None = None,
     model: OpticalModel | PathLike | None = None,
     tide: TideSource | Sequence[TideSource] | None = None,
-    time: Any = None,
+    time: Times | None = None,
     tide_unit: str | None = None,
     tide_zone: str | None = None,
-    deep_water: Any = None,
+    deep_water: LinesSource | None = None,
     glint: bool = True,
     land_threshold: float | None = None,
     max_depth: float = 30.0,
@@ -144,7 +146,9 @@ def optical_depth(
             datum = common_datum(points.vertical_datum, datum)
             pixels, fits = _by_pixel(points, scenes[0]), list[Calibration]()
             for scene, level in zip(scenes, levels, strict=True):
-                overview = survey_scene(scene, glint, land_threshold, deep_water)
+                wet = pixels.elevation < level - _SURELY_WET_M
+                sounded = pixels.row[wet], pixels.column[wet]
+                overview = survey_scene(scene, glint, land_threshold, deep_water, sounded)
                 block_m = fits[0].block_m if fits else None
                 fits.append(calibrate(scene, overview, pixels, level, settings, block_m))
             correlation, scores = evidence.pool_scenes(fits, pixels.elevation)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from scipy.optimize import nnls
@@ -18,9 +18,9 @@ from sdb.optical.regression import Regression
 from sdb.optical.residuals import ResidualKriging
 
 Member: TypeAlias = Regression | GaussianProcess
+Method: TypeAlias = Literal["auto", "single-band", "ratio", "multiband"]
 
-PUBLISHED = ("single-band", "ratio", "multiband")
-METHODS = ("auto", *PUBLISHED)
+METHODS = get_args(Method)
 SOUNDINGS_ALONE = "soundings alone"
 NEVER_WITHHELD = -1
 _RESAMPLINGS = 40

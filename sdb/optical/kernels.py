@@ -9,7 +9,8 @@ import numpy as np
 
 from bathycore.arrays import Floats
 
-_LANES = 128
+# Pixels and centres in a block: their distances then stay in the cache.
+_LANES, _CENTRES = 256, 96
 _FAST = {"contract", "nnan", "ninf", "nsz", "reassoc"}
 
 
@@ -73,6 +74,7 @@ def covariance_gradient(
 def weighted_sum(
     colour: Floats,
     place: Floats,
+    basis: Floats,
     centre_colour: Floats,
     centre_place: Floats,
     weights: Floats,
@@ -81,30 +83,34 @@ def weighted_sum(
 ) -> Floats:
     """``covariance @ weights`` for (features, n) `colour` and (2, n) `place`, in single precision.
 
+    `centre_colour` is given in an orthonormal `basis` (rank, features) that spans the centres.
     Pixels go through in blocks of one size, so a result does not depend on its neighbours.
     """
-    size, count = colour.shape
-    left = np.empty((len(weights), size + 2), np.float32)
-    left[:, :size], left[:, size + 1] = -2 * centre_colour, 1
-    left[:, size] = (centre_colour * centre_colour).sum(axis=1)
-    block = np.zeros((size + 2, _LANES), np.float32)
-    block[size] = 1
+    (size, count), rank = colour.shape, len(basis)
+    left = np.empty((len(weights), rank + 2), np.float32)
+    left[:, :rank], left[:, rank + 1] = -2 * centre_colour, 1
+    left[:, rank] = (centre_colour * centre_colour).sum(axis=1)
+    given, block = np.zeros((size, _LANES), np.float32), np.zeros((rank + 2, _LANES), np.float32)
+    block[rank] = 1
     east, south = np.zeros(_LANES, np.float32), np.zeros(_LANES, np.float32)
-    squares = np.zeros((len(weights), _LANES), np.float32)
+    squares = np.zeros((_CENTRES, _LANES), np.float32)
     total, result = np.empty(_LANES, np.float32), np.empty(count, np.float32)
     r0, r1, r2 = rates[0], rates[1], rates[2]
     for start in range(0, count, _LANES):
         used = min(_LANES, count - start)
-        block[size + 1], total[:] = 0, 0
+        block[rank + 1], total[:] = 0, 0
         for k in range(size):
             row = colour[k, start : start + used]
             for i in range(used):
-                block[k, i] = row[i]
-                block[size + 1, i] += row[i] * row[i]
+                given[k, i] = row[i]
+                block[rank + 1, i] += row[i] * row[i]
         east[:used], south[:used] = place[0, start : start + used], place[1, start : start + used]
         if size:
-            np.dot(left, block, squares)
+            np.dot(basis, given, block[:rank])
         for j in range(len(weights)):
+            if size and j % _CENTRES == 0:
+                np.dot(left[j : j + _CENTRES], block, squares[: len(weights) - j])
+            unlike = squares[j % _CENTRES]
             x, y = centre_place[j, 0], centre_place[j, 1]
             a, b, c = (
                 weights[j] * variances[0],
@@ -113,7 +119,7 @@ def weighted_sum(
             )
             if a:
                 for i in range(_LANES):
-                    total[i] += a * _correlation(abs(squares[j, i]))[0]
+                    total[i] += a * _correlation(abs(unlike[i]))[0]
             if b:
                 for i in range(_LANES):
                     dx, dy = east[i] - x, south[i] - y
@@ -121,7 +127,7 @@ def weighted_sum(
             if c:
                 for i in range(_LANES):
                     dx, dy = east[i] - x, south[i] - y
-                    joint = r1 * (dx * dx + dy * dy) + r2 * abs(squares[j, i])
+                    joint = r1 * (dx * dx + dy * dy) + r2 * abs(unlike[i])
                     total[i] += c * _correlation(joint)[0]
         result[start : start + used] = total[:used]
     return result

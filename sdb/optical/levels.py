@@ -1,13 +1,16 @@
 """The water level at the moment of each scene."""
 
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from typing import Any, TypeAlias
 
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
 from bathycore.tides import TideSeries, load_tide, water_level_m
 from sdb.optical.read import as_list
 from sdb.optical.scene import Scene
+
+Times: TypeAlias = str | datetime | Sequence[str | datetime]
 
 
 def scene_levels_m(

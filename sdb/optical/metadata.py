@@ -59,7 +59,7 @@ def scaling(
         return 1.0, 0.0
     if sensor is SENTINEL_2:
         stated = metadata.get("BOA_ADD_OFFSET", metadata.get("RADIO_ADD_OFFSET"))
-        if stated is None and "PROCESSING_BASELINE" not in metadata:
+        if stated is None and metadata.get("PROCESSING_BASELINE", "04.00") >= "04.00":
             return None
         return 1e-4, 1e-4 * float(stated or 0)
     surface = "_SR_" in Path(raster.name).name.upper() or metadata.get(

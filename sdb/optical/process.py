@@ -11,6 +11,8 @@ from bathycore.arrays import Floats, Ints
 from sdb.optical import kernels
 
 MOST_CENTRES = 1500
+# A function of colour alone is smooth enough for fewer, which makes prediction faster.
+_MOST_COLOUR_CENTRES = 300
 _MOST_TUNING_POINTS, _GROUP_POINTS = 600, 200
 _TUNING_STEPS = 20
 # A feature that hardly varies among the soundings must not become a long lever elsewhere.
@@ -19,7 +21,18 @@ _LEAST_FEATURE_STD = 0.03
 # image, position, joint, linear and noise terms; three inverse lengths; the width, in logarithms.
 _PRIOR_STDS, _PRIOR_RATES, _PRIOR_WIDTH = (0.5, 0.3, 0.3, 0.5, 0.2), (5, 5, 2), 0.6
 _BLUNDER_SIGMAS = 4.0
-_STORED = ("mean", "std", "gains", "variances", "rates", "colour", "weights", "slopes", "level")
+_STORED = (
+    "mean",
+    "std",
+    "gains",
+    "variances",
+    "rates",
+    "basis",
+    "colour",
+    "weights",
+    "slopes",
+    "level",
+)
 
 
 class GaussianProcess:
@@ -81,10 +94,23 @@ class GaussianProcess:
         self.gains_, variances, rates = self._unpack(settings)
         weights = scale * _robust_weights(self._covariance(settings, colour, apart)[0], target)
         self.variances_, self.rates_ = variances[:3], rates / [extent**2, extent**2, 1]
-        self.colour_, self.place_, self.weights_ = colour * self.gains_, place, weights
         self.slopes_ = variances[3] / max(size, 1) * weights @ colour
         self.level_ = np.array(root.mean() + weights.sum())
+        centres = (colour * self.gains_)[:, : size * self.nonlinear]
+        if not self.position and len(weights) > _MOST_COLOUR_CENTRES:
+            weights = self._condense(centres, weights)
+        self.basis_ = _spanning_basis(centres[: len(weights)])
+        self.colour_, self.weights_ = centres[: len(weights)] @ self.basis_.T, weights
+        self.place_ = place[: len(weights)]
         return self
+
+    def _condense(self, centres: Floats, weights: Floats) -> Floats:
+        """Weights of the first few centres that give nearly the same function of colour."""
+        unlike = cdist(centres, centres, "sqeuclidean")
+        full = kernels.covariance(unlike, 0 * unlike, np.array([1.0, 0, 0]), self.rates_)
+        few = full[:, :_MOST_COLOUR_CENTRES]
+        normal = few.T @ few + 1e-3 * few[:_MOST_COLOUR_CENTRES] + 1e-6 * np.eye(few.shape[1])
+        return linalg.cho_solve(linalg.cho_factor(normal), few.T @ (full @ weights))
 
     def predict(self, features: Floats) -> Floats:
         """Depth in metres, positive down."""
@@ -95,14 +121,10 @@ class GaussianProcess:
             np.subtract(features[:, column], single(self.mean_[k]), out=colour[k])
             root += colour[k] * single(self.slopes_[k] / self.std_[k])
             colour[k] *= single(self.gains_[k] / self.std_[k])
-        used = slice(None if self.nonlinear else 0)
-        fitted = (self.colour_[:, used], self.place_, self.weights_, self.variances_, self.rates_)
-        root += kernels.weighted_sum(
-            *(
-                np.ascontiguousarray(a, single)
-                for a in (colour[used], self._place(features).T, *fitted)
-            )
-        )
+        pixels = colour[: self.basis_.shape[1]], self._place(features).T
+        centres = self.basis_, self.colour_, self.place_, self.weights_
+        arrays = *pixels, *centres, self.variances_, self.rates_
+        root += kernels.weighted_sum(*(np.ascontiguousarray(array, single) for array in arrays))
         return np.maximum(root, 0) ** 2 - 1
 
     def _place(self, features: Floats) -> Floats:
@@ -156,20 +178,29 @@ class GaussianProcess:
     def to_dict(self) -> dict[str, Any]:
         """The fitted numbers of a process without position, ready for JSON."""
         arrays = {name: getattr(self, f"{name}_").tolist() for name in _STORED}
-        return {"kind": "process", "columns": self.columns, "nonlinear": self.nonlinear, **arrays}
+        return {"kind": "process", "columns": self.columns, **arrays}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """The process that `to_dict` described."""
-        model = cls(stored["columns"], nonlinear=stored["nonlinear"])
+        model = cls(stored["columns"])
         for name in _STORED:
             setattr(model, f"{name}_", np.array(stored[name], float))
         model.place_ = np.zeros((len(model.weights_), 2))
         # The compiled kernel trusts these shapes.
-        shapes = model.colour_.shape, model.variances_.shape, model.rates_.shape
-        if shapes != ((len(model.weights_), len(model.columns)), (3,), (3,)):
+        (count,), (rank, size) = model.weights_.shape, model.basis_.shape
+        shapes = model.colour_.shape, model.variances_.shape, model.rates_.shape, size
+        if shapes != ((count, rank), (3,), (3,), len(model.columns)):
             raise ValueError("its arrays do not fit each other")
         return model
+
+
+def _spanning_basis(centres: Floats) -> Floats:
+    """Orthonormal rows that span `centres`. Contrasts of bands add no dimension."""
+    if not centres.size:
+        return np.zeros((0, 0))
+    _, strengths, rows = np.linalg.svd(centres, full_matrices=False)
+    return rows[strengths >= 1e-5 * strengths[0]]
 
 
 def _tuning_groups(features: Floats, position: list[int]) -> list[Ints]:

@@ -183,7 +183,7 @@ def _frame(raster: Any, name: str, rpc_height: float) -> Frame:
             "use the GeoTIFF product, or keep its .RPB or world file beside it"
         )
     elif t.b or t.d or t.a < 0 or t.e > 0:
-        x, y = t * (np.array([0, width, 0, width]), np.array([0, 0, height, height]))
+        x, y = np.reshape(t[:6], (2, 3)) @ [[0, width, 0, width], [0, 0, height, height], [1] * 4]
         dx, dy = np.hypot(t.a, t.d), np.hypot(t.b, t.e)
         t = rasterio.Affine(dx, 0, x.min(), 0, -dy, y.max())
         width, height = round(np.ptp(x) / dx), round(np.ptp(y) / dy)

@@ -44,9 +44,16 @@ class Overview:
 
 
 def survey_scene(
-    scene: Scene, glint: bool = True, land_threshold: float | None = None, deep_water: Any = None
+    scene: Scene,
+    glint: bool = True,
+    land_threshold: float | None = None,
+    deep_water: Any = None,
+    sounded: tuple[Ints, Ints] | None = None,
 ) -> Overview:
-    """Learn the radiometry from all of a small scene, or evenly spaced strips of a large one."""
+    """Learn the radiometry from all of a small scene, or evenly spaced strips of a large one.
+
+    `sounded` are the rows and columns of pixels known to be under water.
+    """
     frame = scene.frame
     strips = [Tile(0, 0, frame.height, frame.width)]
     count = max(12, _SAMPLE_PIXELS // (_STRIP_ROWS * frame.width))
@@ -54,12 +61,17 @@ def survey_scene(
         tops = np.linspace(0, frame.height - _STRIP_ROWS, count).astype(int).tolist()
         strips = [Tile(top, 0, _STRIP_ROWS, frame.width) for top in tops]
     values = np.concatenate(list(parallel_map(scene.read, strips, "Sampling the image")), axis=1)
+    rows = np.concatenate([np.r_[strip.slices[0]] for strip in strips])
     deep_pixels = None if deep_water is None else _pixels_inside(scene, deep_water)
+    wet = np.zeros(values.shape[1:], bool)
+    if sounded is not None:
+        sampled = np.isin(sounded[0], rows)
+        wet[np.searchsorted(rows, sounded[0][sampled]), sounded[1][sampled]] = True
     try:
-        water = WaterModel(scene.band_names, glint, land_threshold).fit(values, deep_pixels)
+        water = WaterModel(scene.band_names, glint, land_threshold).fit(values, deep_pixels, wet)
     except InputError as error:
         raise InputError(f"{scene.name}: {error}") from None
-    return Overview(water, values, np.concatenate([np.r_[strip.slices[0]] for strip in strips]))
+    return Overview(water, values, rows)
 
 
 def _pixels_inside(scene: Scene, polygons: Any) -> Floats:

@@ -205,13 +205,15 @@ class Scene:
         placement: dict[str, Any] = {"src_crs": raster.crs or raster.gcps[1] or crs}
         if raster.transform.is_identity and raster.rpcs:
             placement = {"src_crs": "EPSG:4326", "rpcs": raster.rpcs, "RPC_HEIGHT": self.rpc_height}
+        t = self.frame.transform
+        corner = rasterio.Affine(t.a, 0, t.c + t.a * column, 0, t.e, t.f + t.e * row)
         for band, plane in zip(bands, values, strict=True):
             untagged = 0 if band.name in _NEVER_BLACK else None
             reproject(
                 rasterio.band(raster, band.index),
                 plane,
                 src_nodata=untagged if raster.nodata is None else raster.nodata,
-                dst_transform=self.frame.transform * rasterio.Affine.translation(column, row),
+                dst_transform=corner,
                 dst_crs=crs,
                 dst_nodata=np.nan,
                 resampling=Resampling.bilinear,

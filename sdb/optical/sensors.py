@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from bathycore.errors import InputError
+
+SensorName: TypeAlias = Literal["formosat-2", "sentinel-2", "landsat-8", "landsat-9", "worldview"]
 
 VISIBLE = ("coastal", "blue", "green", "yellow", "red")
 # Water is nearly black in these, so they tell it from land; the best comes first.
@@ -31,7 +34,7 @@ class Sensor:
     codes: Mapping[str, str]
     stacks: tuple[str, ...]
     pattern: str
-    scaling: tuple[float, float] | None = field(default=None)
+    scaling: tuple[float, float] | None = None
 
     def stack(self, count: int) -> list[str] | None:
         """The band names of a file with `count` bands, if that is a usual product."""
@@ -81,8 +84,6 @@ _PRESETS = {
     "landsat-8": LANDSAT,
     "landsat-9": LANDSAT,
     "worldview": WORLDVIEW,
-    "worldview-2": WORLDVIEW,
-    "worldview-3": WORLDVIEW,
 }
 
 
@@ -93,7 +94,7 @@ def _squeeze(text: str) -> str:
 def find_sensor(name: str) -> Sensor:
     """The preset called `name`, however it is spelt."""
     for key, sensor in _PRESETS.items():
-        if _squeeze(key) == _squeeze(name):
+        if _squeeze(name).startswith(_squeeze(key)):
             return sensor
     raise InputError(f"there is no sensor preset {name!r}; choose from {', '.join(_PRESETS)}")
 
@@ -112,5 +113,6 @@ def band_name(label: str, sensor: Sensor | None) -> str:
     if sensor and code and code[1].upper() in sensor.codes:
         return sensor.codes[code[1].upper()]
     words = [_SYNONYMS.get(word, word) for word in re.findall(r"[a-z]+\d*", label.lower())]
+    words = [word if word in INFRARED else word.rstrip("0123456789") for word in words]
     roles = [word for word in words if word in VISIBLE + INFRARED]
     return roles[0] if len(roles) == 1 and "edge" not in plain else label.strip()

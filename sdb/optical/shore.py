@@ -1,6 +1,6 @@
 """How much of each pixel is land."""
 
-from typing import Self
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from scipy import ndimage
@@ -10,7 +10,9 @@ from bathycore.errors import InputError
 from sdb.optical.smoothing import reach, smooth
 from sdb.optical.water import COVER_MARGIN, Cover, WaterModel
 
-INDICES = ("auto", "ndwi", "ndvi", "green-red", "pca")
+Index: TypeAlias = Literal["auto", "ndwi", "ndvi", "green-red", "pca"]
+
+INDICES = get_args(Index)
 _ENDMEMBER_SIGMA = 1.0
 MARGIN = COVER_MARGIN + reach(_ENDMEMBER_SIGMA) + 4
 

@@ -64,19 +64,26 @@ class DarkReach:
     hull: Floats
 
     @classmethod
-    def of(cls, points_m: Floats, dark: Bools, visible_m: Floats, dark_share: float) -> Self:
-        """Learn it from the soundings, a sample of the visible water, and the dark water's share."""
-        gap_m = float(np.quantile(cKDTree(points_m).query(visible_m)[0], 0.99))
-        if dark.mean() >= 0.5 * dark_share:
-            return cls(True, gap_m, gap_m, np.empty((0, 3)))
+    def of(cls, points_m: Floats, dark: Bools, water_m: Floats, dark_water: Bools) -> Self:
+        """Learn it from the soundings and a sample of the water, and which of each are dark."""
+        hull, visible_m = ConvexHull(points_m, qhull_options="QJ").equations, water_m[~dark_water]
+        wanted_m = np.vstack([water_m[~dark_water | _inside(hull, water_m)], points_m[:1]])
+        gap_m = float(np.quantile(cKDTree(points_m).query(wanted_m)[0], 0.99))
+        if dark.mean() >= 0.5 * dark_water.mean():
+            return cls(True, gap_m, np.inf, hull)
         inward = cKDTree(np.vstack([visible_m, points_m[~dark]])).query(points_m[dark])[0]
         inward_m = float(np.quantile(inward, 0.9))
-        reaches = (min(gap_m, times * inward_m) for times in (_REACH_OUTSIDE, _REACH_BETWEEN))
-        return cls(False, *reaches, ConvexHull(points_m, qhull_options="QJ").equations)
+        return cls(False, min(gap_m, _REACH_OUTSIDE * inward_m), _REACH_BETWEEN * inward_m, hull)
 
     def covers(self, points_m: Floats, gap_m: Floats) -> Bools:
         """Which of (n, 2) dark pixels, `gap_m` from a sounding, are within reach."""
         between = gap_m < self.between_m
-        for east, south, offset in self.hull:
-            between[between] = points_m[between, 0] * east + points_m[between, 1] * south < -offset
+        between[between] = _inside(self.hull, points_m[between])
         return between | (gap_m < self.outside_m)
+
+
+def _inside(hull: Floats, points_m: Floats) -> Bools:
+    inside = np.ones(len(points_m), bool)
+    for east, south, offset in hull:
+        inside &= points_m[:, 0] * east + points_m[:, 1] * south < -offset
+    return inside

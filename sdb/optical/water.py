@@ -15,6 +15,7 @@ from sdb.optical.sensors import INFRARED
 from sdb.optical.smoothing import reach, smooth
 
 BLOCK = 4
+_ENOUGH_PIXELS = 300_000
 _CLOUD_SIGMA = 3.0
 COVER_MARGIN = 2 * reach(_CLOUD_SIGMA)
 # Cloud is about as bright in blue as in the infrared; even coral sand is redder than this.
@@ -38,6 +39,10 @@ def _spread(values: Floats) -> float:
     """A robust standard deviation that, unlike the median deviation, survives coarse counts."""
     deviation = np.abs(values - np.median(values))
     return float(np.mean(np.minimum(deviation, np.quantile(deviation, 0.9))) / 0.756)
+
+
+def _thinned(pixels: Floats) -> Floats:
+    return pixels[:, :: 1 + pixels.shape[1] // _ENOUGH_PIXELS]
 
 
 def block_means(values: Floats) -> Floats:
@@ -92,16 +97,21 @@ class WaterModel:
         """Whether the values are on the scale of reflectance, not counts or radiance."""
         return bool(self.bright_.max() < _BRIGHTEST_REFLECTANCE)
 
-    def fit(self, sample: Floats, deep_pixels: Floats | None = None) -> Self:
+    def fit(
+        self, sample: Floats, deep_pixels: Floats | None = None, sounded: Bools | None = None
+    ) -> Self:
         """Learn from a (bands, rows, columns) `sample` of the scene.
 
         `deep_pixels` are (bands, n) values known to be deep water; without them the darkest
-        common colour of the water is taken.
+        common colour of the water is taken. `sounded` marks pixels of the sample that soundings
+        show to be under water.
         """
         pixels = sample[:, np.isfinite(sample[0])]
         if pixels.shape[1] < BLOCK**2:
             raise InputError("has no valid pixels; check its no-data value")
-        self._fit_land(pixels)
+        self._fit_land(_thinned(pixels))
+        if sounded is not None and sounded.any() and self.land_threshold is None:
+            self._spare(sample, sounded)
         water = np.where(self.cover(sample) == Cover.BOTTOM, sample, np.nan)
         if np.isfinite(block_means(water[0])).sum() < 4:
             raise InputError(
@@ -110,11 +120,13 @@ class WaterModel:
         # Differences two pixels apart see the noise even in an image that has been resampled.
         steps = (water[:, :, 2:] - water[:, :, :-2]).reshape(len(water), -1)
         green = (water[self._green, :, 2:] + water[self._green, :, :-2]).ravel()
-        steps = steps[:, green <= np.nanmedian(green)]
+        steps = _thinned(steps[:, green <= np.nanmedian(green)])
         self._fit_glint(steps)
         steps = steps[: len(self.visible)] - self.glint_slopes_[:, None] * steps[-1]
         clear = self.remove_glint(water)
-        darkest, self.bright_ = np.nanpercentile(clear, [1, 99], axis=(1, 2))
+        darkest, self.bright_ = np.percentile(
+            _thinned(clear[:, np.isfinite(clear[0])]), [1, 99], axis=1
+        )
         floor = np.maximum(1e-3 * (self.bright_ - darkest), 1e-9)
         self.noise_ = np.maximum([_spread(band) / np.sqrt(2) for band in steps], floor)
         self._fit_deep(block_means(clear))
@@ -138,6 +150,7 @@ class WaterModel:
             # Deep water's green is a few per cent in any unit, which gives "bright" a scale.
             least = 0.04 if np.quantile(dark, 0.99) < _BRIGHTEST_REFLECTANCE else 0.0
             shallows = pixels[self._green] - green > 1.4 * excess
+            shallows |= dark < 0.7 * pixels[self._green]
             bright = excess[(excess > max(2 * scatter, 0.3 * green, least)) & ~shallows]
             limit = max(green, least)
             if len(bright) >= BLOCK**2:
@@ -148,6 +161,16 @@ class WaterModel:
             water = dark <= self.threshold_
         if self.land_threshold is not None:
             self.threshold_ = self.land_threshold
+
+    def _spare(self, sample: Floats, sounded: Bools) -> None:
+        """Raise the threshold, within reason, if it takes sounded flats for land."""
+        if self.dark_band is None:
+            return
+        clear = sounded & (self.cover(sample) <= Cover.LAND)
+        values, level = sample[:, clear], float(self.level_[self.dark_band])
+        if clear.any() and self._is_bright(values).mean() > 0.02:
+            wanted = float(np.quantile(values[self.dark_band], 0.99))
+            self.threshold_ = min(wanted, level + 3 * (self.threshold_ - level))
 
     def _fit_glint(self, steps: Floats) -> None:
         """Wave facets flash in all bands at once, and the bed does not show in the infrared."""
@@ -182,7 +205,8 @@ class WaterModel:
         # Over bright shallows even the dark band rises, but green rises much more.
         share = 0.4 if self.infrared else 0.95
         green = values[self._green] - self.level_[self._green]
-        return (dark > self.threshold_) & (dark - self.level_[self.dark_band] > share * green)
+        rises = dark - self.level_[self.dark_band] > share * green
+        return (dark > self.threshold_) & rises & (dark > 0.5 * values[self._green])
 
     def cover(self, values: Floats) -> Ints:
         """`Cover` of each pixel, with all water as `BOTTOM`. It looks `COVER_MARGIN` around."""

@@ -1,7 +1,7 @@
 """``bathyfuse coastline``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -44,8 +44,8 @@ def command(
     result = extract_coastline(
         images,
         bands=bands,
-        sensor=sensor,
-        index=index,
+        sensor=cast(Any, sensor),
+        index=cast(Any, index),
         threshold=threshold,
         land_threshold=land_threshold,
         min_pixels=min_pixels,

@@ -1,7 +1,7 @@
 """``bathyfuse optical``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -79,8 +79,8 @@ def command(
         images,
         points,
         bands=bands,
-        sensor=sensor,
-        method=method,
+        sensor=cast(Any, sensor),
+        method=cast(Any, method),
         band=band,
         classes=classes,
         model=model,

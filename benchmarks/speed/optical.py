@@ -1,0 +1,105 @@
+"""ISODATA against KMeans, and `optical` against a random forest, on a simulated whole scene."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from scipy import ndimage
+from sklearn.cluster import KMeans
+from sklearn.ensemble import RandomForestRegressor
+
+from bathycore.grids import make_grid
+from bathycore.parallel import worker_count
+from bathycore.soundings import Soundings
+from benchmarks.measure import measure, report, report_scaling, scale_argument
+from sdb.optical.depth import optical_depth
+from sdb.optical.isodata import Isodata
+from sdb.optical.simulate import simulate_image
+
+HEIGHT, WIDTH, PATCH, PIXEL_M = 7826, 3211, 800, 8.0
+SOUNDINGS, PEER_SAMPLE = 1000, 500_000
+
+
+def write_scene(folder: Path, scale: float) -> tuple[Path, Soundings]:
+    """A simulated patch of banks and islets, mirrored to the size of a FORMOSAT-2 scene.
+
+    Nearly all of it is shallow water, which is the slowest case: land and deep water are skipped.
+    """
+    rng, axis = np.random.default_rng(0), PIXEL_M * np.arange(PATCH)
+    relief = ndimage.gaussian_filter(rng.normal(size=(PATCH, PATCH)), 25)
+    elevation = 3 - 12 * np.exp(0.6 * relief / relief.std())
+    path = folder / f"simulated_{scale:g}.tif"
+    simulate_image(make_grid(5e5 + axis, 2.7e6 + axis, "EPSG:32651", elevation=elevation), path)
+    height, width = (max(round(side * scale**0.5), 64) for side in (HEIGHT, WIDTH))
+    rows, columns = (np.pad(np.arange(PATCH), (0, n), "symmetric")[:n] for n in (height, width))
+    with rasterio.open(path) as patch:
+        counts, profile = patch.read(), patch.profile | {"height": height, "width": width}
+        described = patch.descriptions, patch.scales, patch.offsets
+    with rasterio.open(path, "w", **profile) as scene:
+        for band, plane in enumerate(counts, start=1):
+            scene.write(plane[np.ix_(rows, columns)], band)
+        scene.descriptions, scene.scales, scene.offsets = described
+    row, column = rng.integers((height, width), size=(5 * SOUNDINGS, 2)).T
+    truth = elevation[::-1][rows[row], columns[column]]
+    x, y = rasterio.transform.xy(profile["transform"], row, column)
+    return path, Soundings(x, y, truth)[np.flatnonzero((truth < 0) & (truth > -25))[:SOUNDINGS]]
+
+
+def read_pixels(path: Path) -> np.ndarray:
+    with rasterio.open(path) as scene:
+        return np.ascontiguousarray(scene.read().reshape(scene.count, -1).T, np.float32)
+
+
+def forest_seconds(path: Path, soundings: Soundings, mapped: np.ndarray) -> float:
+    """The forest's prediction alone, on all cores, for only the pixels that we map."""
+    pixels = read_pixels(path)
+    with rasterio.open(path) as scene:
+        known = np.array(list(scene.sample(zip(soundings.x, soundings.y, strict=True))))
+    forest = RandomForestRegressor(300, n_jobs=worker_count(), random_state=0)
+    forest.fit(known, soundings.elevation)
+    # Neighbouring pixels in their own order, which suits the forest's branches best.
+    sample = pixels[np.flatnonzero(mapped)[:PEER_SAMPLE]]
+    return measure(lambda: forest.predict(sample)).seconds * mapped.sum() / len(sample)
+
+
+def compare_isodata(path: Path) -> None:
+    pixels = read_pixels(path)
+    Isodata().fit(pixels[:1000]).predict(pixels[:1000])
+    ours = measure(lambda: Isodata(20).fit(pixels).predict(pixels), repeats=2)
+    kmeans = KMeans(20, n_init=1, random_state=0)
+    sample = pixels[:: max(len(pixels) // Isodata().sample_size, 1)]
+    sampled = measure(lambda: kmeans.fit(sample).predict(pixels), repeats=2)
+    share = pixels[::25]
+    whole = measure(lambda: kmeans.fit(share)).seconds * 25
+
+    def scatter(labels: np.ndarray) -> float:
+        return sum(share[labels == k].var(axis=0).sum() * np.sum(labels == k) for k in set(labels))
+
+    job = f"ISODATA, {len(pixels) / 1e6:.3g} million simulated pixels"
+    ratio = scatter(ours.value[::25]) / scatter(kmeans.labels_)
+    remark = f"peer timed on 1/25; our scatter within classes is {ratio:.2f} of its"
+    report(job, ours, "KMeans on all pixels", whole, 5, remark)
+    report(job, ours, "KMeans fitted on a like sample", sampled.seconds, 5)
+
+
+def main() -> None:
+    scale = scale_argument(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        scene = cache(lambda size: write_scene(Path(folder), size))
+        path, soundings = scene(scale)
+        optical_depth(scene(scale / 10)[0], scene(scale / 10)[1][:50])
+        ours = measure(lambda: optical_depth(path, soundings))
+        mapped = np.isfinite(ours.value.grid["elevation"].values[::-1]).ravel()
+        job = f"optical, auto, {len(mapped) / 1e6:.3g} million simulated pixels"
+        remark = f"ours includes reading and calibration; both map {mapped.mean():.0%} of the scene"
+        peer = forest_seconds(path, soundings, mapped)
+        report(job, ours, "300-tree forest, prediction only", peer, 5, remark)
+        del ours
+        report_scaling("optical, auto", lambda size: optical_depth(*scene(size)).summary, scale / 2)
+        compare_isodata(path)
+
+
+if __name__ == "__main__":
+    main()
