@@ -17,11 +17,13 @@ from sdb.waves.spectra import Spectra
 
 _ROUNDS = 3
 _WINDOW_WAVELENGTHS = 0.55
+_EDGE_WAVELENGTHS = 0.8  # a sharper edge lets in short noise, which reads as a shoal
 _BANDS = 24  # groups of frequencies whose errors are taken to be independent
 _DRAWS = 16
 _CURRENT_WAVELENGTHS = 1.5  # the current is smooth over this distance
 _SCENE_CURRENT_M_S = 0.5  # prior standard deviation of the mean current
 _LOCAL_CURRENT_M_S = 0.1  # and of departures from it
+_FASTEST_CURRENT_M_S = 2.5
 _LEAST_STRENGTH = 2.5
 _LEAST_PRESENCE = 0.4
 
@@ -47,7 +49,7 @@ def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m:
     spacing = float(np.sqrt(np.prod(nodes.steps_m)))
     depth = ndimage.gaussian_filter(depth, 0.3 * wavelength_m / spacing, mode="nearest")
     current = np.stack([trains.spread(part, nodes) for part in trains.current_m_s])
-    edge = edge_taper(spectra.valid)
+    edge = edge_taper(spectra.valid, _EDGE_WAVELENGTHS * wavelength_m / max(spectra.steps_m))
     width = _window_width_m(depth, trains, wavelength_m, spectra.steps_m)
     noise = np.zeros((_DRAWS, *nodes.shape))
     for _ in range(_ROUNDS):
@@ -55,12 +57,15 @@ def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m:
         trial = Trial(
             nodes, spectra.steps_m, wavelength_m, edge, pixel_depth, depth, current, width
         )
-        step = _solve(*_measure_all(spectra, trains, trial), trial)
+        misfits, band = _measure_all(spectra, trains, trial)
+        if not len(band):
+            return Estimate.blank(np.full(nodes.shape, Flag.NO_WAVES))
+        step = _solve(misfits, band, trial)
         seen = step.has_waves * nodes.take(spectra.valid)
-        if not seen.any():
-            blank = np.full(nodes.shape, np.nan)
-            return Estimate(blank, blank, blank, np.full(nodes.shape, Flag.NO_WAVES))
-        weight = step.information * seen
+        if not np.any(seen * nodes.take(edge) > 0.1):
+            return Estimate.blank(np.full(nodes.shape, Flag.NO_WAVES))
+        # Near an edge the window is lopsided, so the bed there is better continued from within.
+        weight = step.information * seen * nodes.take(edge) ** 4
         # Of the trial bed's own noise, a step removes only what its windows can see.
         blur = np.median(width) / spacing
         noise += step.noise_m - ndimage.gaussian_filter(noise, (0, blur, blur), mode="nearest")
@@ -76,7 +81,9 @@ def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m:
         local_mean(np.mean(noise**2, axis=0), seen, reach / 2) + step.current_error_m**2
     )
     theory = depth_error_of_theory(step.k, depth)
-    systematic = np.sqrt(theory**2 + local_mean(lost, seen, reach))
+    slope = np.hypot(*np.gradient(depth, *nodes.steps_m[::-1]))
+    continued = slope * width * (1 - nodes.take(edge))
+    systematic = np.sqrt(theory**2 + local_mean(lost, seen, reach) + continued**2)
     return Estimate(depth, random, systematic, np.where(seen, Flag.OK, Flag.NO_WAVES), current)
 
 
@@ -126,17 +133,18 @@ def _solve(misfits: Misfits, band: Ints, trial: Trial) -> _Step:
     left = misfits.misfit
     for _ in range(3):
         scaled = left**2 / misfits.variance
-        spread = np.median(scaled) / 0.455
-        weight = 1 / (spread * misfits.variance * (1 + scaled / (6 * spread)))
-        information = total(weight * by_depth**2) + (0.5 * trial.depth_m.ravel()) ** -2
+        spread = max(float(np.median(scaled)) / 0.455, 0.5)  # 0.455 is the median of χ²
+        weight = 1 / (spread * misfits.variance * (1 + scaled / (16 * spread)) ** 2)
+        information = total(weight * by_depth**2) + 1e-9
         coupling = np.stack([total(weight * by_depth * slope) for slope in by_current])
         coupling /= information
         change = total(weight * by_depth * still) / information
         # What the current does to the waves that a change of depth could not do as well.
         distinct = by_current - coupling[:, node] * by_depth
-        normal = np.array([[total(weight * a * b) for a in by_current] for b in distinct])
+        normal = np.array([[total(weight * a * b) for a in distinct] for b in distinct])
         load = np.array([total(weight * still * slope) for slope in distinct])
         current, covariance = _pooled_current(normal, load, trial)
+        current = np.clip(current, -_FASTEST_CURRENT_M_S, _FASTEST_CURRENT_M_S)
         change -= np.sum(coupling * current, axis=0)
         left = still - by_depth * change[node] - np.sum(by_current * current[:, node], axis=0)
 
@@ -153,7 +161,7 @@ def _solve(misfits: Misfits, band: Ints, trial: Trial) -> _Step:
     clarity = np.minimum(misfits.strength, 30)
     presence = total(clarity * misfits.presence) / np.maximum(total(clarity), 1e-9)
     count = total(np.ones_like(clarity))
-    has_waves = (count >= 4) & (total(clarity) > _LEAST_STRENGTH * count)
+    has_waves = (count >= 2) & (total(clarity) > _LEAST_STRENGTH * count)
     change = np.clip(change, -0.5 * trial.depth_m.ravel(), 0.7 * trial.depth_m.ravel())
     return _Step(
         depth_m=trial.depth_m + change.reshape(shape),

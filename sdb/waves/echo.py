@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, ndimage, optimize
+from scipy import ndimage, optimize
 
 from bathycore.arrays import Bools, Floats, Ints
 from sdb.waves.smoothing import local_mean
 from sdb.waves.spectra import Spectra
 
-_SURF_FLICKER = 2.0  # times the fluctuation of unbroken water
-_FRINGE_FLICKER = 1.25
-_SURF_BRIGHTNESS = 1.5  # times its mean brightness
 _FITTED_PIXELS = 2000
 
 
@@ -23,7 +20,7 @@ def fluctuation(spectra: Spectra) -> Floats:
     return np.sqrt(power / len(spectra.images))
 
 
-def level(spectra: Spectra, mean: Floats, valid: Bools, delay_s: Floats | None = None) -> Spectra:
+def level(spectra: Spectra, valid: Bools, delay_s: Floats | None = None) -> Spectra:
     """Give all ``valid`` pixels the same fluctuation and the same clock, in place.
 
     This undoes the fall of echo with range, whatever its law, along with the antenna pattern
@@ -34,11 +31,12 @@ def level(spectra: Spectra, mean: Floats, valid: Bools, delay_s: Floats | None =
     # A pixel far livelier than its neighbours holds a boat or a buoy: keep it from dominating.
     gain = np.where(valid, 1 / np.maximum(around, own / 1.5), 0).astype(np.float32)
     # Changes of exposure light the whole frame at once, and would pass for very long waves.
-    exposure = linalg.orth(np.stack([gain[valid], (gain * mean)[valid]], axis=1)).astype(np.float32)
+    exposure = (gain * np.maximum(spectra.mean, around)).astype(np.float32)
+    exposure /= max(float(np.linalg.norm(exposure)), 1e-30)
     for omega, *layers in zip(spectra.omega, spectra.images, spectra.rates, strict=True):
         for layer in layers:
             layer *= gain
-            layer[valid] -= exposure @ (layer[valid] @ exposure)
+            layer -= exposure * np.sum(layer * exposure)
             if delay_s is not None:
                 layer *= np.exp(1j * omega * delay_s)
     return replace(spectra, valid=valid)
@@ -59,12 +57,17 @@ def find_surf(mean: Floats, flicker: Floats, valid: Bools, range_m: Floats | Non
         mean = mean - mean[valid].min() + 3 * np.median(flicker[valid])
     ranges = _likely_range(mean, valid) if range_m is None else range_m
     usual_mean, usual_flicker = (_trend(image, valid, ranges) for image in (mean, flicker))
+    brighter, livelier = mean / usual_mean, flicker / usual_flicker
+    # Shoaling alone makes waves livelier; foam, being white, also raises the mean.
+    patchy = (livelier > 2) & (brighter > 1.1)
+    # A logarithmic receiver shrinks both ratios. Its images are known by their speckle: video has
+    # so little that pale sand or glare would pass this test.
     excess = (mean - usual_mean) / usual_flicker
-    lively = (flicker > _SURF_FLICKER * usual_flicker) & (excess > 0.5)
-    bright = (mean > _SURF_BRIGHTNESS * usual_mean) & (excess > 1) & (flicker > 0.7 * usual_flicker)
-    surf = ndimage.binary_opening(valid & (lively | bright), np.ones((2, 2)))
+    patchy |= (usual_flicker > 0.08 * usual_mean) & (livelier > 1.3) & (excess > 0.3)
+    white = (brighter > 1.5) & (excess > 1) & (livelier > 0.7)
+    surf = ndimage.binary_opening(valid & (patchy | white), np.ones((2, 2)))
     # On the fringe only the highest waves break, which is enough to shift the phase of the image.
-    fringe = valid & (flicker > _FRINGE_FLICKER * usual_flicker)
+    fringe = valid & (livelier > 1.25) & (brighter > 1.03)
     return ndimage.binary_dilation(surf, iterations=4, mask=fringe)
 
 

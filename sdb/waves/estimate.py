@@ -52,3 +52,9 @@ class Estimate:
     systematic_m: Floats
     flag: Ints
     current_m_s: Floats | None = None
+
+    @classmethod
+    def blank(cls, flag: Ints) -> "Estimate":
+        """No depth anywhere, for the reasons in ``flag``."""
+        unknown = np.full(flag.shape, np.nan)
+        return cls(unknown, unknown, unknown, flag.astype(np.uint8))

@@ -60,7 +60,7 @@ def hilbert_depth(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m: 
     # The method takes the current for zero. What the tiles saw of one is its error.
     current = np.hypot(*np.mean(trains.current_m_s[:, trains.found], axis=1))
     speed_error = np.hypot(SPEED_ERROR, np.hypot(current, _UNSEEN_CURRENT_M_S) / phase_speed)
-    systematic = depth_error_of_theory(k, depth) * speed_error / SPEED_ERROR
+    systematic = depth_error_of_theory(k, depth, speed_error)
     has_waves = np.average(coherences, axis=0, weights=weight) > _LEAST_COHERENCE
     return Estimate(depth, random, systematic, np.where(has_waves, Flag.OK, Flag.NO_WAVES))
 

@@ -81,7 +81,6 @@ def measure(trial: Trial, waves: tuple[float, Complexes, Complexes, Floats, Floa
     depth = trial.depth_m[row, column]
     following = np.sum(along * trial.current_m_s[:, row, column], axis=0)
     k = wavenumber(omega, depth, following)
-    speed = np.maximum(group_speed(k, depth) + following, 0.3)
 
     dx, dy = trial.steps_m
     width = trial.width_m[row, column]
@@ -109,14 +108,20 @@ def measure(trial: Trial, waves: tuple[float, Complexes, Complexes, Floats, Floa
     k2 = still_k2[pixel_row, pixel_column] - (helmholtz / wave).real
     # A window cut by the edge of the view lets in more short noise, which would read as a shoal.
     k2 -= (bandwidth - width**-2) / np.maximum(strength, 0.3)
-    misfit = (k2 - k**2) / (2 * k) - (drift / wave).imag / speed
+    # Compare at the waves' own frequency: one train seen in two bins is not two frequencies.
+    offset = (drift / wave).imag
+    trusted = np.clip(offset * strength / (strength + 10), -0.2 * omega, 0.2 * omega)
+    k = wavenumber(omega + trusted, depth, following)
+    speed = np.maximum(group_speed(k, depth) + following, 0.3)
+    misfit = (k2 - k**2) / (2 * k) - (offset - trusted) / speed
     variance = bandwidth / (4 * strength) + (_SCATTER * k) ** 2
     slopes = -np.concatenate([depth_sensitivity(k, depth)[None], k * along]) / speed
     node = np.ravel_multi_index((row, column), trial.nodes.shape)
     # The node's own noise is in the window too, and is taken out again.
     presence = (core * area / wave).real - area / energy / strength
     columns = (k, misfit, variance, slopes, strength, presence)
-    return Misfits(node, *(values.astype(np.float32) for values in columns))
+    related = np.abs(misfit) < k  # any other has nothing to do with the train
+    return Misfits(node[related], *(values[..., related].astype(np.float32) for values in columns))
 
 
 def _tapered_laplacian(image: Complexes, taper: Floats, steps_m: tuple[float, float]) -> Complexes:

@@ -7,9 +7,11 @@ from bathycore.constants import STANDARD_GRAVITY
 
 SHALLOWEST_M = 0.4
 
-# Waves of finite height outrun linear theory by about this share (Stokes' correction for 1 m
-# waves in 5 m of water). Images do not give the height, so it enters the uncertainty.
+# Waves of finite height outrun linear theory: by about 1 % for 1 m waves in 5 m of water (Stokes),
+# and in the shallows as if the water were deeper by part of their amplitude. Images do not give
+# the height, so both enter the uncertainty.
 SPEED_ERROR = 0.01
+_AMPLITUDE_ERROR_M = 0.1
 
 
 def intrinsic_frequency(k: Floats, depth_m: Floats | float) -> Floats:
@@ -59,7 +61,9 @@ def bell_depth(period_s: Floats, speed_m_s: Floats) -> Floats:
     return deep_speed * period_s / (2 * np.pi) * ratio * np.arctanh(ratio)
 
 
-def depth_error_of_theory(k: Floats, depth_m: Floats) -> Floats:
-    """Error in depth (m) that follows from the error of linear theory in wave speed."""
+def depth_error_of_theory(
+    k: Floats, depth_m: Floats, speed_error: Floats | float = SPEED_ERROR
+) -> Floats:
+    """Error in depth (m) that follows from a relative error in wave speed, and from amplitude."""
     kd = np.minimum(k * depth_m, np.pi)
-    return SPEED_ERROR * depth_m * np.sinh(2 * kd) / kd
+    return np.hypot(speed_error * depth_m * np.sinh(2 * kd) / kd, _AMPLITUDE_ERROR_M)

@@ -18,8 +18,10 @@ from sdb.waves.spectra import Spectra
 PEAKS_PER_FREQUENCY = 3
 _TILE_WAVELENGTHS = 3.5
 _LEAST_PEAK = 6.0  # power over the background; noise passes it in one cell of 400
+_SURE_PEAK = 13.0
 _LEAST_EVIDENCE = 8.0
 _LEAST_SHARE_ON_SHELL = 0.3
+_SLOWEST_WAVE_M_S = 2.7
 _DEPTHS_M = np.geomspace(SHALLOWEST_M, 100, 64).astype(np.float32)
 _SPEEDS = np.arange(-1.5, 1.6, 0.3)
 _CURRENTS = np.array([(u, v) for u in _SPEEDS for v in _SPEEDS if np.hypot(u, v) < 1.6], np.float32)
@@ -96,13 +98,21 @@ def find_trains(spectra: Spectra, wavelength_m: float) -> Trains:
     search = partial(_search_strip, columns, width, spectra.omega, spectra.steps_m)
     strips = list(parallel_map(search, map(strip, rows), "Finding waves"))
     layers = (np.stack(layer, axis=-2) for layer in zip(*strips, strict=True))
-    return Trains(tiles, *layers)
+    trains = Trains(tiles, *layers)
+    # A real frequency is found far and wide; a chance peak only in the tiles that overlap on it.
+    extent = np.isfinite(trains.heading).any(axis=1).sum(axis=(1, 2))
+    trains.heading[extent < min(0.2 * trains.found.sum(), 20)] = np.nan
+    return trains
 
 
-def edge_taper(valid: Bools) -> Floats:
-    """Weights that rise from zero outside ``valid`` to one a few pixels within it."""
+def edge_taper(valid: Bools, pixels: float = 3) -> Floats:
+    """Weights that rise from zero at the edge of ``valid`` to one, over a number of ``pixels``.
+
+    Their curvature too vanishes at the edge, or the Laplacian would need pixels beyond it.
+    """
     distance = ndimage.distance_transform_edt(np.pad(valid, 1))[1:-1, 1:-1]
-    return (np.sin(np.pi / 2 * np.minimum(distance / 4, 1)) ** 2).astype(np.float32)
+    ramp = np.sin(np.pi / 2 * np.clip((distance - 1.5) / pixels, 0, 1)) ** 2
+    return (ndimage.gaussian_filter(ramp, 1, mode="constant") * valid).astype(np.float32)
 
 
 def _search_strip(
@@ -134,10 +144,18 @@ def _search_tile(tile: Complexes, omega: Floats, steps_m: tuple[float, float]) -
     evidence = weight * np.maximum(1 - misfit**2, 0)
     if evidence.sum() < max(_LEAST_EVIDENCE, _LEAST_SHARE_ON_SHELL * weight.sum()):
         return nothing
+    drift, speed = _best_drift(omega[index], kx, ky, weight, bin_width)
+    # Real waves in the shallows look much like a drift too, but unbroken ones are never so slow.
+    if drift > (0.8 if speed < _SLOWEST_WAVE_M_S else 1.3) * evidence.sum():
+        return nothing
     on_shell = np.abs(misfit) < 2
+    # Among a few strong trains, the chance peaks near the shell would invent a current.
+    is_sure = on_shell & (weight > np.log(_SURE_PEAK / _LEAST_PEAK))
+    if is_sure.sum() < 0.5 * on_shell.sum():
+        on_shell = is_sure
     heading[index[on_shell], rank[on_shell]] = np.arctan2(ky, kx)[on_shell]
     noise[index, rank] = background[cell]
-    longest = np.quantile(np.hypot(kx, ky), 0.15, weights=evidence, method="inverted_cdf")
+    longest = np.quantile(np.hypot(kx, ky), 0.15, weights=evidence * weight, method="inverted_cdf")
     return True, depth, longest, current, heading, noise
 
 
@@ -160,7 +178,9 @@ def _peaks(
 ) -> tuple[Ints, Ints, tuple[Ints, Ints, Ints], Floats, Floats]:
     """The strongest peaks of each frequency: its index, their rank, cell and wavenumber."""
     _, height, width = power.shape
-    index, row, column = np.nonzero(power > _LEAST_PEAK * background)
+    # A wavenumber has one frequency. Far weaker echoes of it at others have leaked from that one.
+    least = np.maximum(_LEAST_PEAK * background, 0.05 * power.max(axis=0))
+    index, row, column = np.nonzero(power > least)
     shifts = np.arange(-1, 2)
     around = power[
         index[:, None, None],
@@ -181,6 +201,26 @@ def _peaks(
     kx = refined(column[order], around[order, 1, :], width, steps_m[0])
     ky = refined(row[order], around[order, :, 1], height, steps_m[1])
     return index[order], rank, (index[order], row[order], column[order]), kx, ky
+
+
+def _best_drift(
+    omega: Floats, kx: Floats, ky: Floats, weight: Floats, bin_width: float
+) -> tuple[float, float]:
+    """Weight of the peaks that a rigid drift, ω = k·V, explains, and its speed.
+
+    Rain, wind streaks or foam moving at a few metres a second would pass for shallow-water waves.
+    """
+    k = np.stack([kx, ky], axis=1)
+    tolerance = 0.05 * omega + 0.5 * bin_width
+    strongest = np.argsort(-weight)[:12]
+    pairs = strongest[np.transpose(np.triu_indices(len(strongest), 1))]
+    pairs = pairs[np.abs(np.linalg.det(k[pairs])) > 1e-9]
+    if not len(pairs):
+        return 0.0, 0.0
+    velocities = np.linalg.solve(k[pairs], omega[pairs][..., None])[..., 0]
+    misfit = (omega - velocities @ k.T) / tolerance
+    score = np.maximum(1 - misfit**2, 0) @ weight
+    return float(score.max()), float(np.hypot(*velocities[score.argmax()]))
 
 
 def _best_shell(

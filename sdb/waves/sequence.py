@@ -31,10 +31,13 @@ def wave_spectra(
 ) -> tuple[Spectra, Bools]:
     """Levelled spectra of the unbroken water, and the surf that was left out of them."""
     spectra = temporal_spectra(frames, times_s, seen, steps_m)
-    mean = np.where(seen, frames.mean(axis=0), 0)
-    surf = find_surf(mean, fluctuation(spectra), seen, range_m)
+    flicker = fluctuation(spectra)
+    seen = seen & (flicker > 1e-4 * np.abs(spectra.mean))
+    if not seen.any():
+        return replace(spectra, valid=seen), seen
+    surf = find_surf(spectra.mean, flicker, seen, range_m)
     water = seen & ~surf
-    spectra = level(spectra, mean, water, delay_s)
+    spectra = level(spectra, water, delay_s)
     # A few dead pixels only add noise, whereas an edge around each would blind its surroundings.
     holes, _ = ndimage.label(~water)
     small = (np.bincount(holes.ravel()) <= _LARGEST_HOLE)[holes]
@@ -46,13 +49,12 @@ def invert(
 ) -> Estimate:
     """Estimate depth at the nodes, and keep it only where the waves support it."""
     trains = find_trains(spectra, wavelength_m)
-    if trains.found.any():
-        estimate = METHODS[method](spectra, trains, nodes, wavelength_m)
-        flag = _judge(estimate, trains, nodes)
-    else:
-        blank = np.full(nodes.shape, np.nan)
-        flag = np.full(nodes.shape, Flag.NO_WAVES)
-        estimate = Estimate(blank, blank, blank, flag)
+    if not np.isfinite(trains.heading).any():
+        return Estimate.blank(
+            np.where(nodes.take(spectra.valid | surf), Flag.NO_WAVES, Flag.NOT_SEEN)
+        )
+    estimate = METHODS[method](spectra, trains, nodes, wavelength_m)
+    flag = _judge(estimate, trains, nodes)
     # The outermost pixels are tapered away: a depth there would be an extrapolation.
     flag[~nodes.take(ndimage.binary_erosion(spectra.valid, iterations=2))] = Flag.NOT_SEEN
     # Gaps in the surf that are narrower than a wave belong to it.
@@ -76,7 +78,7 @@ def _judge(estimate: Estimate, trains: Trains, nodes: Nodes) -> Ints:
     error = np.hypot(estimate.random_m, estimate.systematic_m)
     k = trains.spread(trains.longest_k, nodes)
     # Judged on a depth that errs deep: near the limit, only the false shoals would pass otherwise.
-    too_deep = k * (depth + estimate.random_m) > _GREATEST_KD
+    too_deep = k * (depth + 2 * estimate.random_m) > _GREATEST_KD
     if estimate.current_m_s is None:  # an opposing current slows waves as a shoal does
         too_deep |= k * trains.spread(trains.depth_m, nodes) > _GREATEST_KD
     no_waves = (estimate.flag == Flag.NO_WAVES) | ~trains.found[trains.nearest(nodes)]

@@ -29,11 +29,14 @@ class Spectra:
     rates
         The same under the time derivative of the taper. Their ratio to ``images`` gives the
         frequency of a wave within its bin (Auger & Flandrin 1995).
+    mean
+        The time mean of each pixel.
     """
 
     omega: Floats
     images: Complexes
     rates: Complexes
+    mean: Floats
     valid: Bools
     steps_m: tuple[float, float]
 
@@ -41,7 +44,7 @@ class Spectra:
 def temporal_spectra(
     frames: Floats, times_s: Floats, valid: Bools, steps_m: tuple[float, float]
 ) -> Spectra:
-    """Transform (time, y, x) frames, which hold no NaN where ``valid``."""
+    """Transform (time, y, x) frames, which hold no NaN."""
     interval = float(np.median(np.diff(times_s)))
     count = round((times_s[-1] - times_s[0]) / interval) + 1
     even, interval = np.linspace(times_s[0], times_s[-1], count, retstep=True)
@@ -62,18 +65,28 @@ def temporal_spectra(
 
     if count != len(times_s) or np.abs(even - times_s).max() > 0.01 * interval:
         rows, columns = (index[:: max(1, valid.sum() // 2000)] for index in np.nonzero(valid))
-        sample = frames[:, rows, columns].astype(float)
+        sample = _without_spikes(frames[:, rows, columns].astype(float))
         transform = transform @ _gap_filler(sample, times_s, even)
 
     real, imaginary = transform.real.astype(np.float32), transform.imag.astype(np.float32)
     both = np.empty((len(transform), *valid.shape), np.complex64)
+    mean = np.empty(valid.shape, np.float32)
     for start in range(0, valid.shape[0], _ROWS_AT_ONCE):
         rows = np.s_[start : start + _ROWS_AT_ONCE]
-        block = frames[:, rows].astype(np.float32)
-        block = np.where(valid[rows], block - block.mean(axis=0), 0)
+        block = _without_spikes(frames[:, rows].astype(np.float32))
+        mean[rows] = block.mean(axis=0) * valid[rows]
+        block = (block - mean[rows]) * valid[rows]
         both[:, rows].real = np.tensordot(real, block, 1)
         both[:, rows].imag = np.tensordot(imaginary, block, 1)
-    return Spectra(omega, both[: len(omega)], both[len(omega) :], valid, steps_m)
+    return Spectra(omega, both[: len(omega)], both[len(omega) :], mean, valid, steps_m)
+
+
+def _without_spikes(frames: Floats) -> Floats:
+    """Clip what brightens a pixel for under a tenth of the time: boats, birds, other radars."""
+    ordered = np.sort(frames, axis=0)
+    low, middle, high = (ordered[round(share * (len(frames) - 1))] for share in (0.1, 0.5, 0.9))
+    reach = 2.5 * np.maximum(high - middle, middle - low)
+    return np.clip(frames, middle - reach, middle + reach)
 
 
 def _gap_filler(sample: Floats, times_s: Floats, even_s: Floats) -> Floats:
