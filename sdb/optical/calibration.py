@@ -110,8 +110,8 @@ def calibrate(
     points = frame.metres(soundings.row, soundings.column)
     rows, depth = np.asfortranarray(rows[used]), depth[used]
 
-    fading, dark = Fading.of(signal[used], depth), signal[used] <= 1
     *pixels, water_signal = overview.water_pixels(features.seeing_bands)
+    fading, dark = Fading.of(signal[used], depth, water_signal), signal[used] <= 1
     water, dark_water = frame.metres(*pixels), water_signal <= fading.least
     targets = water if dark_water.mean() > 0.99 else water[~dark_water]
     dark_reach = None

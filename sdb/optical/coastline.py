@@ -74,6 +74,7 @@ def extract_coastline(
     threshold: float | None = None,
     land_threshold: float | None = None,
     min_pixels: float = 4.0,
+    lakes: bool = False,
     depth: GridSource | None = None,
     contours: float | Sequence[float] | None = None,
     tide: TideSource | Sequence[TideSource] | None = None,
@@ -97,6 +98,8 @@ def extract_coastline(
         The index's value at the shore. By default it is found.
     min_pixels
         Rings that enclose fewer pixels than this, such as boats, are dropped.
+    lakes
+        Whether to keep the shores of water that land encloses.
     depth, contours
         A depth grid, such as that of `optical_depth`, and the depths in metres (positive down)
         at which to contour it; 20 by default.
@@ -123,8 +126,11 @@ def extract_coastline(
             )
         for path in paths:
             xy = np.column_stack(frame.coordinates(path[:, 1], path[:, 0]))
-            kind = "island" if _is_ring(path) and not shapely.LinearRing(path).is_ccw else "shore"
-            features.append(Line(f"{kind} {len(features) + 1}", xy, level))
+            kind = "shore"
+            if _is_ring(path):
+                kind = "lake" if shapely.LinearRing(path).is_ccw else "island"
+            if lakes or kind != "lake":
+                features.append(Line(f"{kind} {len(features) + 1}", xy, level))
     shorelines = len(features)
     for depth_m in depths_m if grid is not None else ():
         found = _contour(grid, depth_m, min_pixels, frame.crs)

@@ -66,7 +66,7 @@ class SceneMapper:
             found = self.predictor.predict(rows, own_gap)
             for layer, values in zip((depth, sigma, outside), found, strict=True):
                 layer.ravel()[at] = values
-        unseen = self.fading.unseen_m(signal)
+        unseen = self.fading.unseen_m(signal, depth)
         outside |= unseen > sigma
         beyond = depth + unseen > self.max_depth_m
         if gap is not None and self.dark_reach and not self.dark_reach.surveyed:

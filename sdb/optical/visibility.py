@@ -7,9 +7,11 @@ import numpy as np
 from scipy.spatial import ConvexHull, cKDTree
 
 from bathycore.arrays import Bools, Floats
+from bathycore.datums import robust_std
 
 # Water with less than this share of the faintest sounding's light is far deeper than any of them.
 _FAINTEST_SHARE, _HIGHEST_LEAST_SIGNAL = 0.25, 4.0
+_BRIGHTEST_PATCH_SIGNAL, _OVERSHOOT_FACTOR = 10.0, 2.0
 # 1 / 2K of the clearest ocean, in blue light.
 _LONGEST_FADING_M = 15.0
 # How many times further than the soundings go into dark water the map may go.
@@ -26,27 +28,36 @@ class Fading:
         The signal of the faintest soundings, and that below which water counts as deep.
     length_m
         The depth over which the signal falls by a factor e.
+    deepest_m
+        The deepest sounding.
     """
 
     faintest: float
     least: float
     length_m: float
+    deepest_m: float
 
     @classmethod
-    def of(cls, signal: Floats, depth_m: Floats) -> Self:
-        """Learn it from the calibration pixels."""
+    def of(cls, signal: Floats, depth_m: Floats, water_signal: Floats) -> Self:
+        """Learn it from the calibration pixels, and the signal of a sample of all the water."""
         signal = np.maximum(signal, 1)
         faintest = float(np.quantile(signal, 0.002))
-        least = float(np.clip(_FAINTEST_SHARE * faintest, 1, _HIGHEST_LEAST_SIGNAL))
-        length_m = float(depth_m.std() / max(np.log(signal).std(), 1e-6))
-        return cls(faintest, least, min(length_m, _LONGEST_FADING_M))
+        least = min(_FAINTEST_SHARE * faintest, _HIGHEST_LEAST_SIGNAL)
+        if len(fainter := water_signal[water_signal < faintest]):
+            # Deep water is patchy with haze and plankton, and a bright patch is not a shoal.
+            patches = float(np.median(fainter) + 5 * robust_std(fainter))
+            least = max(least, min(patches, 0.8 * faintest, _BRIGHTEST_PATCH_SIGNAL))
+        length_m = min(depth_m.std() / max(np.log(signal).std(), 1e-6), _LONGEST_FADING_M)
+        return cls(faintest, max(least, 1.0), float(length_m), float(depth_m.max()))
 
-    def unseen_m(self, signal: Floats) -> Floats:
-        """How much deeper than any sounding a pixel would be if only depth made it this faint.
+    def unseen_m(self, signal: Floats, depth_m: Floats) -> Floats:
+        """How much deeper than `depth_m` a pixel beyond all soundings may be.
 
-        No withheld sounding can reveal this error, since none is so faint.
+        Models level off where the water is fainter or deeper than any sounding, and no withheld
+        sounding can reveal that error.
         """
-        return self.length_m * np.log(self.faintest / np.clip(signal, 1, self.faintest))
+        fainter_m = self.length_m * np.log(self.faintest / np.clip(signal, 1, self.faintest))
+        return np.fmax(fainter_m, _OVERSHOOT_FACTOR * (depth_m - self.deepest_m))
 
 
 @dataclass(frozen=True)

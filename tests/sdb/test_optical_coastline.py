@@ -59,6 +59,15 @@ def test_tiles_leave_no_seam(image, monkeypatch):
     np.testing.assert_array_equal(np.unique(tiled.xy, axis=0), np.unique(whole.xy, axis=0))
 
 
+def test_enclosed_water_is_kept_only_on_request(cone, tmp_path):
+    crater = cone.assign(elevation=cone.elevation.where(cone.elevation < 7, -3))
+    simulate_image(crater, tmp_path / "a.tif", clouds=0)
+    for lakes, names in ((False, ["island 1"]), (True, ["island 1", "lake 2"])):
+        assert (
+            list(extract_coastline(tmp_path / "a.tif", lakes=lakes).tables["Lines"].name) == names
+        )
+
+
 def test_open_sea_has_no_shore(cone, tmp_path):
     simulate_image(cone.assign(elevation=cone.elevation - 14), tmp_path / "a.tif")
     result = extract_coastline(tmp_path / "a.tif")

@@ -17,6 +17,7 @@ def command(
         float | None, typer.Option(help="The index's value at the shore; found by default.")
     ] = None,
     min_pixels: Annotated[float, typer.Option(help="Drop islands smaller than this.")] = 4.0,
+    lakes: Annotated[bool, typer.Option(help="Keep the shores of enclosed water.")] = False,
     depth: Annotated[Path | None, typer.Option(help="Depth grid to contour as well.")] = None,
     contours: Annotated[
         list[float] | None,
@@ -49,6 +50,7 @@ def command(
         threshold=threshold,
         land_threshold=land_threshold,
         min_pixels=min_pixels,
+        lakes=lakes,
         depth=depth,
         contours=contours or None,
         tide=tide or None,
