@@ -10,7 +10,7 @@ from bathycore.gridding.mesh import axis_step
 def block_median(
     x: Floats, y: Floats, z: Floats, x_nodes: Floats, y_nodes: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Replace the points nearest to each node by the one of median z, or the mean of the middle two.
+    """Of the points nearest to each node, keep that of median z, or the mean of the middle two.
 
     This stops dense tracks from aliasing into the grid, and drops isolated blunders. The value
     keeps its own position (as with GMT's ``blockmedian -Q``), so a slope adds no error.

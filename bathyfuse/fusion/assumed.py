@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -56,9 +57,9 @@ def complete_grid(
             assumed, rule = 0.5 + 0.1 * depth, _words((0.5, 0.1))
         sigma = np.where(missing, assumed, stated)
         flag |= missing & (given is None)
-        notes.append(_note(grid_name(grid, f"The {role} grid"), rule, role, given))
+        notes.append(_note(grid_name(grid), rule, role, given))
     elif given:
-        notes.append(_unused(grid_name(grid, f"The {role} grid"), role))
+        notes.append(_unused(grid_name(grid), role))
     layers = {"uncertainty": np.maximum(sigma, _LEAST_SIGMA_M), "extrapolated": flag}
     return grid[["elevation"]].assign({name: (elevation.dims, v) for name, v in layers.items()})
 
@@ -97,13 +98,13 @@ def _words(given: tuple[float, float]) -> str:
 
 def _note(name: str, rule: str, role: str, given: tuple[float, float] | None) -> str:
     if given:
-        return f"{name}: where it states no uncertainty, {rule} is used, as given."
+        return f"Where {Path(name).name} states no uncertainty, {rule} is used, as given."
     flagged = "" if role == "sounding" else ", so its nodes are flagged as extrapolated"
     return (
-        f"{name}: where it states no uncertainty, one standard deviation is assumed to be {rule}. "
-        f"That is not a measured figure{flagged}; give your own with --{role}-uncertainty."
+        f"Where {Path(name).name} states no uncertainty, one standard deviation is assumed to be "
+        f"{rule}. That is not a measured figure{flagged}; give your own with --{role}-uncertainty."
     )
 
 
 def _unused(name: str, role: str) -> str:
-    return f"{name} states its own uncertainty, so --{role}-uncertainty does not apply to it."
+    return f"--{role}-uncertainty does not apply to {Path(name).name}, which states its own."

@@ -1,6 +1,7 @@
 """Fuse a deep grid with shorelines, contours, shallow grids and soundings."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -113,9 +114,9 @@ def fuse(
     }
 
     notes: list[str] = []
-    deep = read_grid(deep)
+    deep = _named_grid(deep, "the deep grid")
     line_files = [read_lines(item) for item in _listed(coastline)]
-    grids = [read_grid(item) for item in _listed(shallow)]
+    grids = [_named_grid(item, f"shallow grid {n}") for n, item in enumerate(_listed(shallow), 1)]
     points = [read_soundings(item) for item in _listed(soundings)]
     inputs = [deep, *line_files, *grids, *points]
     datum = _shared_datum(deep, line_files, grids, points, notes)
@@ -157,6 +158,14 @@ def _listed(items: Any) -> list[Any]:
     return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
 
 
+def _named_grid(source: GridSource, role: str) -> xr.Dataset:
+    """The grid, which messages call by its role if it did not come from a file."""
+    grid = read_grid(source)
+    if isinstance(source, xr.Dataset | xr.DataArray) and "source" not in source.encoding:
+        grid.encoding["source"] = role
+    return grid
+
+
 def _shared_datum(
     deep: xr.Dataset,
     line_files: list[Lines],
@@ -164,8 +173,7 @@ def _shared_datum(
     points: list[Soundings],
     notes: list[str],
 ) -> str | None:
-    named = [(grid_name(deep, "the deep grid"), deep.attrs.get("vertical_datum"))]
-    named += [(grid_name(g, "a shallow grid"), g.attrs.get("vertical_datum")) for g in grids]
+    named = [(grid_name(grid), grid.attrs.get("vertical_datum")) for grid in (deep, *grids)]
     named += [(part.name, part.vertical_datum) for part in points]
     try:
         datum = common_datum(*(datum for _, datum in named))
@@ -181,10 +189,9 @@ def _shared_datum(
     unnamed = [name for name, datum in named if not datum_name(datum)]
     unnamed += [lines.name for lines in line_files]
     if unnamed and len(named) + len(line_files) > 1:
+        listing = ", ".join(Path(name).name for name in unnamed)
         shared = datum or "the same in all inputs"
-        notes.append(
-            f"No vertical datum is named by {', '.join(unnamed)}; it is assumed to be {shared}."
-        )
+        notes.append(f"No vertical datum is named by {listing}; it is assumed to be {shared}.")
     return datum
 
 
@@ -193,7 +200,7 @@ def _place_soundings(soundings: Soundings, deep: xr.Dataset) -> Soundings:
 
 
 def _check_overlap(grid: xr.Dataset, deep: xr.Dataset) -> None:
-    names = grid_name(grid, "a shallow grid"), grid_name(deep, "the deep grid")
+    names = grid_name(grid), grid_name(deep)
     if (grid_crs(grid) is None or grid_crs(deep) is None) and (
         is_geographic(grid) or is_geographic(deep)
     ):
@@ -280,9 +287,12 @@ def _merge_input(
         name, source = item.name, Source.SOUNDINGS
         seen = observe_soundings(item, model.lattice)
     else:
-        name, source = grid_name(item, "shallow grid"), Source.SHALLOW_GRID
+        name, source = grid_name(item), Source.SHALLOW_GRID
         seen = observe_grid(item, model.lattice)
-    row = {"input": name, "nodes": len(seen.elevation)}
+    row = {
+        "input": " + ".join(Path(part).name for part in name.split(" + ")),
+        "nodes": len(seen.elevation),
+    }
     if not row["nodes"]:
         notes.append(f"{name} has no value in or near the region, and is not used.")
         return row

@@ -15,7 +15,7 @@ from bathyfuse.fusion.model import AWASH_M, LOW_ISLAND_M, Model, Source
 from bathyfuse.fusion.patches import NO_TIES, relax
 from bathyfuse.fusion.shores import Traces
 
-# Beside a contour a node may rise this share of the way to the sea surface.
+# Beside a contour a node may rise above it by this share of its depth.
 _CONTOUR_HEADROOM = 0.05
 # Tide and the line's own position.
 _LINE_SIGMA_M = 1.0
@@ -73,7 +73,7 @@ def _ceilings(model: Model, traces: Traces, tied: Ints, land: Bools, sea: Bools)
     level = np.full(len(tied), -np.inf)
     own = np.isin(corners, tied)
     np.maximum.at(level, np.searchsorted(tied, corners[own]), np.repeat(ties.value, 4)[own])
-    headroom = np.where(level < 0, -_CONTOUR_HEADROOM * level, LOW_ISLAND_M)
+    headroom = np.maximum(_CONTOUR_HEADROOM * np.abs(level), LOW_ISLAND_M * land[tied])
     ceiling = np.fmax(level + headroom, model.elevation[tied])
     ceiling = np.where(sea & (level <= 0), np.minimum(ceiling, AWASH_M), ceiling)
     return np.where(land[tied], np.maximum(ceiling, 0), ceiling)

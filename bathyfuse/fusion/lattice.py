@@ -69,9 +69,10 @@ class Lattice:
 
     def nearest(self, column: Floats, row: Floats) -> Ints:
         """The node nearest to each position."""
-        mode = ("clip", "wrap" if self.mesh.periodic else "clip")
-        rounded = (np.floor(row + 0.5).astype(int), np.floor(column + 0.5).astype(int))
-        return np.ravel_multi_index(rounded, self.shape, mode)  # type: ignore[call-overload]
+        ny, nx = self.shape
+        east, north = np.floor(column + 0.5).astype(int), np.floor(row + 0.5).astype(int)
+        east = east % nx if self.mesh.periodic else np.clip(east, 0, nx - 1)
+        return np.clip(north, 0, ny - 1) * nx + east
 
     def corners(self, column: Floats, row: Floats) -> Ints:
         """The nodes that bear on bilinear values at these positions, in ascending order."""

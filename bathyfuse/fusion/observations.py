@@ -53,7 +53,7 @@ def observe_grid(grid: xr.Dataset, lattice: Lattice) -> Observations:
         east, north = transform_points(x[column], y[row], grid_crs(grid), lattice.crs)
         values = [grid[name].values[row, column].astype(float) for name in layers]
         sums.append(_cell_sums(lattice, east, north, *values, np.ones(len(row))))
-    return _means(lattice, sums, full_count=ratio)
+    return _means(lattice, sums, full_count=float(ratio))
 
 
 def outline(grid: xr.Dataset, like: xr.Dataset) -> tuple[Floats, Floats]:

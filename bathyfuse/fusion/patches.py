@@ -1,6 +1,6 @@
 """The spline in tension on patches of a grid whose other nodes are held."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,8 +47,8 @@ def relax(
 ) -> None:
     """Give the `free` nodes of the flat `surface` the values of least energy, within bounds.
 
-    `free` is ascending, and the lower and upper `bounds` run along it. Bounds are broken by nodes that a
-    tie levers up or down, so those are pinned and the rest solved again.
+    `free` is ascending, and the lower and upper `bounds` run along it. Bounds are broken by nodes
+    that a tie levers up or down, so those are pinned and the rest solved again.
     """
     if not len(free):
         return
@@ -98,7 +98,7 @@ def _patches(mesh: Mesh, free: Ints, ties: Ties) -> Iterator[tuple[Ints, Ties]]:
     return ((members, ties[own]) for members, own in groups if len(members))
 
 
-def _grouped(labels: Ints, count: int) -> list[Ints]:
+def _grouped(labels: Ints, count: int) -> Sequence[Ints]:
     """The positions of each label from 1 to `count`."""
     ends = np.cumsum(np.bincount(labels, minlength=count + 1))
     return np.split(np.argsort(labels, kind="stable"), ends[:-1])[1:]

@@ -19,7 +19,7 @@ from bathyfuse.fusion.patches import Ties
 
 _POINTS_PER_CELL = 3
 # Per cell of its length, a line pulls this many times harder than a node's neighbours do.
-_LINE_PULL = 60.0
+_LINE_PULL = 300.0
 
 
 @dataclass(frozen=True)

@@ -208,3 +208,9 @@ def test_a_long_coast_is_the_same_whether_solved_again_whole_or_in_part(monkeypa
     in_part = fuse(deep, **options).grid
     monkeypatch.setattr(patches, "_WIDTHS_FELT", 1000)
     np.testing.assert_allclose(in_part.elevation, fuse(deep, **options).grid.elevation, atol=0.05)
+
+
+def test_an_open_reef_line_raises_no_land_in_the_lagoon_behind_it():
+    reef = Lines([Line("reef", np.array([[30, -20_000], [30, 20_000.0]]))])
+    grid = fuse(flat(np.where(AXIS > 0, -8.0, -900)), coastline=reef, spacing=200).grid
+    assert grid.elevation.max() <= 0
