@@ -179,7 +179,7 @@ def _features(scene: Scene, overview: Overview, settings: Settings) -> tuple[Fea
         )
     if settings.method == "ratio" and len(water.visible) < 2:
         raise InputError(f"{scene.name}: a ratio needs two visible bands; use --method single-band")
-    seeing = tuple(name for name in ("blue", "green") if name in water.visible)
+    seeing: tuple[str, ...] = tuple(name for name in ("blue", "green") if name in water.visible)
     if settings.method == "single-band" or not seeing:
         seeing = (band,)
     classifier = None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bathycore.arrays import PathLike
+from bathycore.arrays import Floats, PathLike
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
 from bathycore.grids import flag_attributes
@@ -129,6 +129,7 @@ def optical_depth(
     levels, datum = scene_levels_m(scenes, tide, time, tide_unit, tide_zone)
     inputs, simulated = [images, soundings, model, deep_water, tide], [s.simulated for s in scenes]
     settings = Settings(method, band, classes, max_depth, tile_size, seed)
+    correlation: Floats
     # Sums inside BLAS depend on its thread count, and the results must not.
     with threadpool_limits(1):
         if saved:

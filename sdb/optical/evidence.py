@@ -70,7 +70,7 @@ def coefficients(fit: Calibration) -> pd.DataFrame | None:
     names = [fit.mapper.features.names[column] for column in line.columns]
     table = pd.DataFrame(line.coefficients_, columns=[*names, "intercept"])
     if fit.chosen.startswith("single-band"):
-        table["attenuation K per m"] = -0.5 / table[names[0]]
+        table["attenuation K per m"] = -0.5 / table[names[0]].where(table[names[0]] < 0)
     classes = [_class_names(line.groups_, group) for group in table.index]
     table.insert(0, "class", "all" if line.class_column is None else classes)
     return table

@@ -111,7 +111,7 @@ class Isodata:
         """Join close pairs, the closest first and each class at most once."""
         first, second = np.triu_indices(len(centres), 1)
         gaps = np.linalg.norm(centres[first] - centres[second], axis=1)
-        centres, used, kept = centres.copy(), set(), np.ones(len(centres), bool)
+        centres, used, kept = centres.copy(), set[int](), np.ones(len(centres), bool)
         for pair in np.argsort(gaps)[: np.sum(gaps < limit)]:
             both = [first[pair], second[pair]]
             if used.isdisjoint(both):

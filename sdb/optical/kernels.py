@@ -1,8 +1,10 @@
 """Compiled covariance kernels of the Gaussian process.
 
-The correlation is Wendland's (1 - r/32)^32 (1 + r). It is within 1 % of a Matérn 3/2 and positive
+The correlation is Wendland's (1 - r/32)^32 (1 + r). It is within 0.03 of a Matérn 3/2 and positive
 definite in up to 58 dimensions, yet needs five multiplications in place of an exponential.
 """
+
+from typing import Any
 
 import numba
 import numpy as np
@@ -15,7 +17,7 @@ _FAST = {"contract", "nnan", "ninf", "nsz", "reassoc"}
 
 
 @numba.njit(cache=True, nogil=True, inline="always", fastmath=_FAST)
-def _correlation(squared: float) -> tuple[float, float]:
+def _correlation(squared: float) -> tuple[Any, Any]:
     """The correlation at a squared distance, and its derivative with respect to that."""
     r = np.sqrt(squared)
     t = max(np.float32(1) - r * np.float32(1 / 32), np.float32(0.25))

@@ -6,7 +6,8 @@ from typing import Any, TypeAlias
 
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
-from bathycore.tides import TideSeries, load_tide, water_level_m
+from bathycore.read.tide import TideSeries
+from bathycore.tides import load_tide, water_level_m
 from sdb.optical.read import as_list
 from sdb.optical.scene import Scene
 

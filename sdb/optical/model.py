@@ -35,7 +35,10 @@ class Predictor:
         """Predict for feature `rows`, which lie `gap_m` from a sounding if that was fitted."""
         depth = self.ensemble.predict(rows)
         covariates = error_covariates(depth, self.strangeness(rows), gap_m)
-        return depth, self.errors.predict(covariates), self.errors.outside(covariates)
+        # Far beyond the withheld gaps the fitted growth means nothing, and the range of depths
+        # bounds the error.
+        sigma = np.minimum(self.errors.predict(covariates), self.ensemble.deepest_m_ / 3)
+        return depth, sigma, self.errors.outside(covariates)
 
 
 def error_covariates(depth_m: Floats, strangeness: Floats, gap_m: Floats | None) -> Floats:

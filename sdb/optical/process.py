@@ -107,7 +107,7 @@ class GaussianProcess:
     def _condense(self, centres: Floats, weights: Floats) -> Floats:
         """Weights of the first few centres that give nearly the same function of colour."""
         unlike = cdist(centres, centres, "sqeuclidean")
-        full = kernels.covariance(unlike, 0 * unlike, np.array([1.0, 0, 0]), self.rates_)
+        full = kernels.covariance(unlike, 0 * unlike, np.array([1.0, 0, 0]), np.ones(3))
         few = full[:, :_MOST_COLOUR_CENTRES]
         normal = few.T @ few + 1e-3 * few[:_MOST_COLOUR_CENTRES] + 1e-6 * np.eye(few.shape[1])
         return linalg.cho_solve(linalg.cho_factor(normal), few.T @ (full @ weights))

@@ -5,7 +5,7 @@ from typing import Literal, Self, TypeAlias, get_args
 import numpy as np
 from scipy import ndimage
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError
 from sdb.optical.smoothing import reach, smooth
 from sdb.optical.water import COVER_MARGIN, Cover, WaterModel
@@ -57,7 +57,7 @@ class ShoreModel:
             )
         cover = self.water.cover(sample)
         land, sea = sample[:, cover == Cover.LAND], sample[:, cover == Cover.BOTTOM]
-        self._axis = np.zeros(len(sample))
+        self._axis: Floats = np.zeros(len(sample))
         self.threshold_ = np.nan if self.threshold is None else self.threshold
         if not land.size:
             return self
@@ -71,7 +71,7 @@ class ShoreModel:
 
     def _values(self, values: Floats) -> Floats:
         if not self._pair:
-            return sum(w * band for w, band in zip(self._axis, values, strict=True))
+            return np.einsum("b,b...", self._axis, values)
         # Negative reflectance would flip the sign of the quotient.
         a, b = (np.maximum(values[self.water.bands.index(band)], 1e-9) for band in self._pair)
         return (a - b) / (a + b)
@@ -89,7 +89,7 @@ class ShoreModel:
         offshore = ~ndimage.binary_dilation(land, square) & known
         dark = np.where(known, values[self.water.dark_band], 0)
 
-        def level(pure: Floats, mixed: Floats) -> Floats:
+        def level(pure: Bools, mixed: Bools) -> Floats:
             """The mean of pure pixels nearby, or of mixed ones where a feature is too narrow."""
             weight = pure + 1e-4 * mixed
             total = np.maximum(smooth(weight, _ENDMEMBER_SIGMA), 1e-20)
