@@ -23,6 +23,7 @@ _ROBUST_ROUNDS = 6
 _NOISY_SIGMAS = 2.5
 _CROSSING_GROUPS = 8
 _CROSSING_CELLS = 1.5
+_PERSISTENCE = 3.0
 _SIGMAS_PER_MEDIAN = 1.4826
 
 
@@ -94,7 +95,9 @@ def find_faults(
     across = _excess_noise(*spread.misfits(sets[crossing], residual), cruise[crossing], count)
     met = np.unique(np.column_stack([cruise, cruise[sets[:, -2]]])[crossing], axis=0)
     across[np.bincount(met[:, 0], minlength=count) < _FEWEST_CRUISES] = 0
-    return CruiseFaults(offset_m, share, np.where(open_to_doubt, np.maximum(along, across), 0))
+    # Such errors do not average out along the track as noise would, so they count for more.
+    noise_m = np.where(along > 0, along, _PERSISTENCE * across)
+    return CruiseFaults(offset_m, share, np.where(open_to_doubt, noise_m, 0))
 
 
 def _biases(

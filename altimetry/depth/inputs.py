@@ -22,7 +22,7 @@ from bathycore.soundings import Soundings
 
 log = logging.getLogger(__name__)
 
-MOST_NODES = 20_000_000
+MOST_NODES = 10_000_000
 FEWEST_CELLS = 10
 
 _FEWEST_NODES_A_SIDE = 8

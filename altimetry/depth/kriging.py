@@ -6,9 +6,9 @@ import numpy as np
 
 from altimetry.depth.field import GravityField
 from altimetry.depth.neighbours import all_neighbours, earlier_neighbours
-from altimetry.depth.patches import Patches
+from altimetry.depth.patches import Patches, Points
 from altimetry.depth.predictors import Predictors
-from altimetry.depth.process import Covariance, Spread, fit_covariance, fit_drift
+from altimetry.depth.process import Covariance, Spread, drift_error, fit_covariance, fit_drift
 from bathycore.arrays import Floats
 from bathycore.soundings import Soundings
 
@@ -78,10 +78,13 @@ class GravityKriging:
 
         self.spread_ = covariance.at(design, stated)
         self.whitening_ = self.spread_.whitening(sets)
-        self.coefficients_ = fit_drift(self.whitening_ @ design.drift, self.whitening_ @ values)
+        whitened = self.whitening_ @ design.drift
+        self.coefficients_ = fit_drift(whitened, self.whitening_ @ values)
+        self.drift_error_ = drift_error(whitened)
         self.residual_ = values - design.drift @ self.coefficients_
         spread = _without_outliers(self.spread_, self.residual_, design.points_m)
-        self.patches_ = Patches(field, soundings.x, soundings.y, self.residual_, spread)
+        known = Points(self.residual_, design.drift @ self.drift_error_, spread)
+        self.patches_ = Patches(field, soundings.x, soundings.y, known)
         return self
 
     def predict(self, x: Floats, y: Floats) -> Floats:
@@ -92,10 +95,10 @@ class GravityKriging:
         """Elevation and the process's own standard deviation, before any calibration."""
         return self.patches_.predict(x, y, self._targets)
 
-    def _targets(self, x: Floats, y: Floats) -> tuple[Floats, Spread]:
+    def _targets(self, x: Floats, y: Floats) -> Points:
         design = self.predictors_.at(x, y)
         drift = self.level_ + design.expected + design.drift @ self.coefficients_
-        return drift, self.covariance_.at(design)
+        return Points(drift, design.drift @ self.drift_error_, self.covariance_.at(design))
 
 
 def _without_outliers(spread: Spread, residual: Floats, points_m: Floats) -> Spread:

@@ -1,4 +1,4 @@
-"""Score every candidate on withheld blocks, and calibrate the uncertainty on the same errors."""
+"""Score, blend and calibrate the candidates on withheld blocks."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -7,22 +7,24 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 from scipy.spatial import cKDTree
 
 from altimetry.depth.field import GravityField
 from altimetry.depth.kriging import GravityKriging
 from altimetry.depth.surface import DepthModel
-from bathycore.accuracy import accuracy
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.folds import blocked_folds, gap_matched_block_m, withheld_gaps_m
 from bathycore.parallel import parallel_map
 from bathycore.soundings import Soundings
 from bathycore.uncertainty import ErrorModel
 
+AUTO = "auto"
 KRIGING = "kriging"
 ALONE = "soundings alone"
 
 _MOST_TARGETS = 20_000
+_LEAST_SHARE = 0.02
 
 
 def blocks_like_gaps(field: GravityField, soundings: Soundings, seed: int) -> tuple[Ints, float]:
@@ -61,34 +63,48 @@ class Trial:
     distance_m: Floats
 
     def table(self) -> pd.DataFrame:
-        """The candidates from best to worst."""
-        rows = []
-        for name, predicted in self.predicted.items():
-            scores = accuracy(predicted, self.elevation)
-            rows.append(
-                (name, scores["rmse"], scores["mean"], np.median(np.abs(self.errors(name))))
-            )
-        table = pd.DataFrame(rows, columns=["method", "RMSE (m)", "bias (m)", "median error (m)"])
-        return table.sort_values("RMSE (m)", ignore_index=True)
+        """The candidates and their blend, from best to worst."""
+        weights = self.weights()
+        rows = [
+            (name, self.rmse(name), errors.mean(), np.median(np.abs(errors)), weights.get(name))
+            for name in (AUTO, *self.predicted)
+            for errors in [self.errors(name)]
+        ]
+        columns = ["method", "RMSE (m)", "bias (m)", "median error (m)", "weight in auto"]
+        return pd.DataFrame(rows, columns=columns).sort_values("RMSE (m)", ignore_index=True)
+
+    def weights(self, without: int | None = None) -> dict[str, float]:
+        """The candidates' best shares, which sum to one, found `without` one fold if given."""
+        rows = self.folds != without
+        rows |= not rows.any()
+        errors = np.column_stack(list(self.predicted.values()))[rows] - self.elevation[rows, None]
+        errors /= np.linalg.norm(errors, axis=0).min() + 1e-9
+        # A row of ones fixes the scale; non-negative shares that are then normalised are optimal.
+        system = np.vstack([errors, np.ones(errors.shape[1])])
+        shares = nnls(system, np.append(np.zeros(len(errors)), 1))[0]
+        shares[shares < _LEAST_SHARE * shares.sum()] = 0
+        return dict(zip(self.predicted, (shares / shares.sum()).tolist(), strict=True))
 
     def errors(self, name: str) -> Floats:
-        """One candidate's values less the soundings."""
-        return self.predicted[name] - self.elevation
+        """One candidate's values less the soundings. The blend of each fold is the other folds'."""
+        if name != AUTO:
+            return self.predicted[name] - self.elevation
+        errors = -self.elevation
+        for fold in np.unique(self.folds):
+            out = self.folds == fold
+            for candidate, share in self.weights(without=fold).items():
+                errors[out] += share * self.predicted[candidate][out]
+        return errors
 
     def rmse(self, name: str) -> float:
         """One candidate's root-mean-square error."""
         return float(np.sqrt(np.mean(self.errors(name) ** 2)))
 
-    def winner(self) -> str:
-        """Kriging, unless the best of the others beats it by more than the folds disagree."""
-        best = min(self.predicted, key=self.rmse)
-        gain = pd.Series(self.errors(KRIGING) ** 2 - self.errors(best) ** 2).groupby(self.folds)
-        return best if gain.mean().mean() > 2 * gain.mean().sem() else KRIGING
-
     def error_model(self, name: str) -> ErrorModel:
         """One candidate's uncertainty, as a function of `error_covariates`."""
-        covariates = error_covariates(self.sigma, self.distance_m, self.predicted[name])
-        return ErrorModel().fit(self.errors(name), covariates)
+        errors = self.errors(name)
+        covariates = error_covariates(self.sigma, self.distance_m, self.elevation + errors)
+        return ErrorModel().fit(errors, covariates)
 
 
 def error_covariates(sigma: Floats, distance_m: Floats, elevation: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -21,8 +22,16 @@ _NEAREST = 48
 _NEAREST_PER_LEVEL = 24
 _LEVELS = 7
 
-# For points x, y: the drift and the covariance there.
-Targets = Callable[[Floats, Floats], tuple[Floats, Spread]]
+
+class Points(NamedTuple):
+    """Residuals at soundings or the drift at targets, the drift's errors, and the covariance."""
+
+    values: Floats
+    drift_errors: Floats
+    spread: Spread
+
+
+Targets = Callable[[Floats, Floats], Points]
 
 
 class Patches:
@@ -32,14 +41,12 @@ class Patches:
     sparser ones from farther away, so that one dense track cannot hide all the others.
     """
 
-    def __init__(
-        self, field: GravityField, x: Floats, y: Floats, residual: Floats, spread: Spread
-    ) -> None:
-        self.field, self.residual, self.spread = field, residual, spread
+    def __init__(self, field: GravityField, x: Floats, y: Floats, known: Points) -> None:
+        self.field, self.known = field, known
         points_m = field.points_m(x, y)
         self.tree = cKDTree(points_m)
         # The most precise sounding of a block stands for it.
-        order = np.argsort(spread.noise, kind="stable")
+        order = np.argsort(known.spread.noise, kind="stable")
         row, column = np.array(field.position(x[order], y[order]), dtype=np.int64)
         self.levels = []
         for level in range(1, _LEVELS + 1):
@@ -75,28 +82,36 @@ class Patches:
     def _solve_strip(self, targets: Targets, strip: tuple[int, Floats, Floats]) -> Floats:
         index, x, y = strip
         field = self.field
-        drift, there = targets(x, y)
+        there = targets(x, y)
         patches = list(_overlapping(field.position(x, y)[1]))
         columns = (np.array([patch[0] for patch in patches]) + 0.5) * _PITCH
         centres_m = field.points_m(
             np.interp(columns, np.arange(len(field.x)), field.x),
             np.full(len(patches), np.interp((index + 0.5) * _PITCH, range(len(field.y)), field.y)),
         )
-        found = np.array([drift, (there.amplitude**2).sum(axis=0) + there.noise])
+        found = np.zeros((2, len(x)))
         for (_, members, weight), near in zip(patches, self.neighbours(centres_m), strict=True):
             found[:, members] += weight * self._solve(near, there, members)
         return found
 
-    def _solve(self, near: Ints, there: Spread, members: Ints) -> Floats:
-        """The kriged residual at `members`, and the (negative) change in their variance."""
-        system = self.spread.between(near, self.spread, near)
-        system.flat[:: len(near) + 1] += self.spread.noise[near]
+    def _solve(self, near: Ints, there: Points, members: Ints) -> Floats:
+        """The value and variance at some targets, from the soundings `near` them."""
+        known, spread = self.known, self.known.spread
+        system = spread.between(near, spread, near)
+        system.flat[:: len(near) + 1] += spread.noise[near]
         lower = np.linalg.cholesky(system)
-        cross = self.spread.between(near, there, members)
-        residual = self.residual[near, None]
+        cross = spread.between(near, there.spread, members)
+        columns = np.column_stack([known.values[near], known.drift_errors[near]])
         forward_solve(lower, cross)
-        forward_solve(lower, residual)
-        return np.array([residual[:, 0] @ cross, -np.einsum("ij,ij->j", cross, cross)])
+        forward_solve(lower, columns)
+        kriged = cross.T @ columns
+        # Near soundings the kriged residual makes up for errors of the drift; far away it cannot.
+        left = there.drift_errors[members] - kriged[:, 1:]
+        variance = (there.spread.amplitude[:, members] ** 2).sum(axis=0) + there.spread.noise[
+            members
+        ]
+        variance += np.einsum("ij,ij->i", left, left) - np.einsum("ij,ij->j", cross, cross)
+        return np.array([there.values[members] + kriged[:, 0], variance])
 
 
 def _overlapping(position: Floats) -> Iterator[tuple[int, Ints, Floats]]:

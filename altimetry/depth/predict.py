@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
-import pandas as pd
 
 from altimetry.depth import inputs
 from altimetry.depth.bandpass import BandPass
@@ -15,6 +14,7 @@ from altimetry.depth.ggm import CONTRAST_RANGE, GravityGeologic, best_density_co
 from altimetry.depth.kriging import GravityKriging
 from altimetry.depth.leaderboard import (
     ALONE,
+    AUTO,
     KRIGING,
     Trial,
     blocks_like_gaps,
@@ -34,20 +34,23 @@ from bathycore.read.soundings import SoundingsSource, read_soundings
 from bathycore.region import parse_length_m
 from bathycore.results import GridResult
 from bathycore.soundings import Soundings
+from bathycore.uncertainty import ErrorModel
 
 Method = Literal["auto", "kriging", "ggm", "regression", "bandpass"]
 
 # Below this many soundings the covariance could learn the withheld ones, so each fold fits its own.
 _FEW_SOUNDINGS = 600
 _SCREENING_ROUNDS = 2
+# The share of soundings whose verdict must change before the covariance is fitted again.
+_REFIT_SHARE = 0.03
 _LEAST_SKILL = 0.03
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class DepthResult(GridResult):
-    """A depth grid, with the fitted `model` that made it."""
+    """A depth grid, with the fitted `models` that made it, by method."""
 
-    model: DepthModel
+    models: dict[str, DepthModel]
 
 
 def gravity_depth(
@@ -81,7 +84,7 @@ def gravity_depth(
     method
         ``"kriging"`` with gravity as drift; ``"ggm"``, the gravity-geologic method;
         ``"regression"``, by collocation; ``"bandpass"``, after Smith and Sandwell; or ``"auto"``,
-        which is kriging unless another clearly does better.
+        the blend of them all that predicts withheld blocks best.
     prior
         An existing elevation grid, for kriging and regression. Its land is kept.
     reference
@@ -153,28 +156,36 @@ def gravity_depth(
         ALONE: SoundingsAlone(),
     }
     trial = cross_validate(field, points, candidates, folds, sound)
-    chosen = trial.winner() if method == "auto" else method
-    model = kriging if chosen == KRIGING else candidates[chosen].fit(field, points)
-    layers = _layers(field, points, model, kriging, trial, chosen, prior_m)
+    weights = trial.weights() if method == AUTO else {method: 1.0}
+    models = {
+        name: kriging if name == KRIGING else candidates[name].fit(field, points)
+        for name, weight in weights.items()
+        if weight
+    }
+    x, y = field.nodes()
+    kriged, sigma = kriging.predict_with_sigma(x, y)
+    elevation = np.zeros(len(x))
+    for name, model in models.items():
+        elevation += weights[name] * (kriged if name == KRIGING else model.predict(x, y))
+    layers = _layers(field, points, elevation, sigma, trial.error_model(method), prior_m)
 
     summary = {
-        "method": chosen,
-        "withheld_rmse_m": trial.rmse(chosen),
+        "method": method,
+        "withheld_rmse_m": trial.rmse(method),
         "soundings_alone_rmse_m": trial.rmse(ALONE),
         "block_km": block_m / 1000,
         "sounded_cells": len(np.unique(field.cell(points.x, points.y))),
+        "density_contrast": contrast,
         "median_uncertainty_m": float(np.median(layers["uncertainty"])),
         "extrapolated_percent": 100 * float(layers["extrapolated"].mean()),
     }
-    if chosen == "ggm" or (chosen == "regression" and prior is None):
-        summary["density_contrast"] = contrast
     tables = {"Leaderboard on withheld blocks": trial.table()}
-    if isinstance(model, RegressionModel):
-        tables["Fitted covariances"] = _covariance_table(model)
+    if isinstance(regression := models.get(method), RegressionModel):
+        tables["Fitted covariances"] = regression.table()
     if faults.found.any():
         tables["Suspect cruises"] = faults.table(cruise_names, cruise)
-    notes = _notes(field, trial, chosen, faults, prior is not None)
-    if "density_contrast" in summary and density_contrast is None and contrast in CONTRAST_RANGE:
+    notes = _notes(field, trial, method, faults, prior is not None)
+    if method == "ggm" and density_contrast is None and contrast in CONTRAST_RANGE:
         notes.append("The fitted density contrast is at the end of the range that is searched.")
     settings = {
         "method": method,
@@ -190,7 +201,7 @@ def gravity_depth(
     sources = [grid, parts, prior_grid, None if reference_grid is None else reference]
     output = make_grid(field.x, field.y, grid_crs(grid), datum, **layers)
     output = with_provenance(output, "depth", settings, sources, seed)
-    return DepthResult(grid=output, model=model, summary=summary, tables=tables, notes=notes)
+    return DepthResult(grid=output, models=models, summary=summary, tables=tables, notes=notes)
 
 
 def _check_settings(method: str, contrast: float | None, noise_mgal: float, degree: int) -> None:
@@ -234,7 +245,7 @@ def _screened_kriging(
         earlier, faults = faults, find_faults(field, kriging, raw, cruise, faults)
         if not (faults.found | earlier.found).any():
             break
-        settled = np.array_equal(faults.found, earlier.found)
+        settled = np.mean((faults.found != earlier.found)[cruise]) < _REFIT_SHARE
         covariance = kriging.covariance_ if settled else None
         kriging = GravityKriging(prior_m, covariance, seed).fit(
             field, faults.corrected(raw, cruise)
@@ -245,15 +256,12 @@ def _screened_kriging(
 def _layers(
     field: GravityField,
     soundings: Soundings,
-    model: DepthModel,
-    kriging: GravityKriging,
-    trial: Trial,
-    chosen: str,
+    elevation: Floats,
+    sigma: Floats,
+    errors: ErrorModel,
     prior_m: Floats | None,
 ) -> dict[str, Floats | Bools]:
-    x, y = field.nodes()
-    kriged, sigma = kriging.predict_with_sigma(x, y)
-    elevation = kriged if model is kriging else model.predict(x, y)
+    """The output layers, from the predicted `elevation` and the kriging's `sigma` at each node."""
     # The gravity of an island says little of its height; only a measurement can put land here.
     emerged = elevation > 0
     elevation = np.minimum(elevation, max(0.0, soundings.elevation.max()))
@@ -261,7 +269,6 @@ def _layers(
         land = prior_m.ravel() > 0
         elevation, emerged = np.where(land, prior_m.ravel(), elevation), emerged | land
     covariates = error_covariates(sigma, sounding_distance_m(field, soundings), elevation)
-    errors = trial.error_model(chosen)
     seen, gravity = field.sample(field.gravity, soundings.x, soundings.y), field.gravity.ravel()
     unseen = errors.outside(covariates) | (gravity < seen.min()) | (gravity > seen.max())
     layers = {
@@ -272,18 +279,8 @@ def _layers(
     return {name: values.reshape(field.gravity.shape) for name, values in layers.items()}
 
 
-def _covariance_table(model: RegressionModel) -> pd.DataFrame:
-    rows = [
-        (name, fitted.amplitude, unit, fitted.length / 1000)
-        for (name, fitted), unit in zip(
-            model.covariances_.items(), ("mGal²", "m mGal"), strict=True
-        )
-    ]
-    return pd.DataFrame(rows, columns=["covariance", "amplitude", "unit", "length (km)"])
-
-
 def _notes(
-    field: GravityField, trial: Trial, chosen: str, faults: CruiseFaults, has_prior: bool
+    field: GravityField, trial: Trial, method: str, faults: CruiseFaults, has_prior: bool
 ) -> list[str]:
     notes = []
     with_gravity = min(trial.rmse(name) for name in trial.predicted if name != ALONE)
@@ -291,10 +288,10 @@ def _notes(
         notes.append(
             "Gravity adds no skill here: the soundings alone predict withheld blocks about as well."
         )
-    if (winner := trial.winner()) != chosen and trial.rmse(winner) < trial.rmse(chosen):
+    if trial.rmse(AUTO) < (1 - _LEAST_SKILL) * trial.rmse(method):
         notes.append(
-            f"On withheld blocks {winner} errs by {trial.rmse(winner):.0f} m and {chosen} by "
-            f"{trial.rmse(chosen):.0f} m; --method auto would use {winner}."
+            f"On withheld blocks {method} errs by {trial.rmse(method):.0f} m, and --method auto "
+            f"by {trial.rmse(AUTO):.0f} m."
         )
     if field.gaps.any():
         notes.append(

@@ -66,7 +66,7 @@ class Predictors:
         """Make the layers."""
         self.field_ = field
         x, y = soundings.x, soundings.y
-        plate = field.gravity * _METRES_PER_MGAL
+        plate = (field.gravity - field.gravity.mean()) * _METRES_PER_MGAL
         fine, middle, broad, regional = (field.low_pass(plate, s) for s in (2e3, 4e3, 8e3, 32e3))
         floor = self.prior
         if floor is None:

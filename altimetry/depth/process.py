@@ -124,6 +124,11 @@ def fit_drift(drift: Floats, values: Floats) -> Floats:
     return coefficients
 
 
+def drift_error(drift: Floats) -> Floats:
+    """A matrix that turns the drift's columns into its independent errors, given them whitened."""
+    return np.linalg.cholesky(np.linalg.inv(drift.T @ drift + np.eye(drift.shape[1])))
+
+
 def fit_covariance(
     prior: Covariance,
     design: Design,

@@ -3,6 +3,7 @@
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import linalg, signal
 
 from altimetry.depth.field import ROCK_LESS_WATER, GravityField
@@ -101,6 +102,18 @@ class RegressionModel(GriddedModel):
         if self.constrain:
             self._constrain(soundings)
         return self
+
+    def table(self) -> pd.DataFrame:
+        """The fitted covariances, as users read them."""
+        fitted = self.covariances_.values()
+        return pd.DataFrame(
+            {
+                "covariance": list(self.covariances_),
+                "amplitude": [function.amplitude for function in fitted],
+                "unit": ["mGal²", "m mGal"],
+                "length (km)": [function.length / 1000 for function in fitted],
+            }
+        )
 
 
 def collocate(

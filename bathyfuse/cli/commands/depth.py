@@ -21,7 +21,7 @@ def command(
     ] = None,
     method: Annotated[
         Literal["auto", "kriging", "ggm", "regression", "bandpass"],
-        typer.Option(help="auto is kriging, unless another clearly wins on withheld blocks."),
+        typer.Option(help="auto blends the others as withheld blocks advise."),
     ] = "auto",
     prior: Annotated[
         Path | None, typer.Option(help="An existing elevation grid, for kriging and regression.")

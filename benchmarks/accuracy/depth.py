@@ -1,0 +1,196 @@
+"""Accuracy of depth from gravity, beside GGM, a random forest and the soundings alone.
+
+Run as ``python -m benchmarks.accuracy.depth [real] [published] [simulated] [cruises]``.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from sklearn.ensemble import RandomForestRegressor
+
+import bathyfuse
+from altimetry.depth.field import GravityField
+from altimetry.depth.ggm import GravityGeologic, best_density_contrast
+from altimetry.depth.leaderboard import blocks_like_gaps
+from altimetry.depth.predict import gravity_depth
+from altimetry.depth.simulate import random_seafloor, seafloor_gravity, ship_tracks
+from altimetry.depth.surface import SoundingsAlone
+from bathycore.accuracy import accuracy
+from bathycore.arrays import Floats
+from bathycore.read.grid import read_grid
+from bathycore.read.soundings import read_soundings
+from bathycore.results import GridResult
+from bathycore.sampling import sample_grid
+from bathycore.soundings import Soundings
+
+Case = tuple[str, xr.Dataset, Soundings, Soundings]
+REGION = "114/116.5/12/14.5"
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(f"{c:.0f}" if isinstance(c, float) else str(c) for c in cells) + " |")
+
+
+def print_header(*names: str) -> None:
+    print()
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def score(result: GridResult, check: Soundings) -> tuple[float, float]:
+    """The RMSE, and the percentage of errors within 1.96 of the stated uncertainty."""
+    elevation, sigma = (
+        sample_grid(result.grid, name, check.x, check.y) for name in ("elevation", "uncertainty")
+    )
+    scores = accuracy(elevation, check.elevation, sigma)
+    return scores["rmse"], scores["inside_95"]
+
+
+def forest(field: GravityField, control: Soundings, check: Soundings) -> Floats:
+    """A random forest on position, gravity, its slope, and its high-passes at four scales."""
+    gravity = field.gravity
+    layers = [gravity, np.hypot(*field.slopes(gravity))]
+    layers += [gravity - field.low_pass(gravity, sigma_m) for sigma_m in (4e3, 10e3, 25e3, 60e3)]
+
+    def features(at: Soundings) -> Floats:
+        return np.column_stack([at.x, at.y, *(field.sample(v, at.x, at.y) for v in layers)])
+
+    model = RandomForestRegressor(300, max_features=0.5, random_state=0)
+    return model.fit(features(control), control.elevation).predict(features(check))
+
+
+def compare(title: str, cases: Iterator[Case]) -> None:
+    print_header(title, "Soundings alone", "Random forest", "GGM", "auto", "Inside 1.96 σ, %")
+    for name, gravity, control, check in cases:
+        field = GravityField.from_grid(gravity)
+        contrast = best_density_contrast(field, control, blocks_like_gaps(field, control, 0)[0])
+        peers = [
+            SoundingsAlone().fit(field, control).predict(check.x, check.y),
+            forest(field, control, check),
+            GravityGeologic(contrast).fit(field, control).predict(check.x, check.y),
+        ]
+        errors = [accuracy(peer, check.elevation)["rmse"] for peer in peers]
+        print_row(name, *errors, *score(gravity_depth(gravity, control), check))
+
+
+def ogasawara() -> tuple[xr.Dataset, Soundings, Soundings, Soundings]:
+    folder = bathyfuse.fetch("ogasawara")
+    gravity = read_grid(folder / "free.txt", "gravity_anomaly")
+    names = ("control.txt", "check.txt", "mb1.csv")
+    control, check, multibeam = (read_soundings(folder / name).within(gravity) for name in names)
+    return gravity, control, check, multibeam
+
+
+def real_cases() -> Iterator[Case]:
+    gravity, control, check, multibeam = ogasawara()
+    yield "Check points on the tracks", gravity, control, check
+    every = Soundings.concat([control, check])
+    yield "Independent multibeam", gravity, every, multibeam
+    squares = {side: (every.x // side + every.y // side) % 2 for side in (0.5, 1.0)}
+    splits = {
+        "Alternate 0.5° squares": squares[0.5] == 0,
+        "Alternate 1° squares": squares[1.0] == 0,
+        "West half predicts east": every.x < 145,
+        "East half predicts west": every.x >= 145,
+        "South half predicts north": every.y < 25,
+        "North half predicts south": every.y >= 25,
+    }
+    for name, kept in splits.items():
+        yield name, gravity, every[kept], every[~kept]
+    yield "68 soundings", gravity, control[::100], check
+
+
+def published_methods() -> None:
+    gravity, control, check, _ = ogasawara()
+    model = bathyfuse.fetch("egm2008") / "EGM2008_360.gfc.gz"
+    print_header("Ogasawara, check points", "RMSE, m", "Inside 1.96 σ, %")
+    for name, settings in {
+        "GGM": {"method": "ggm"},
+        "GGM, 1.64 g/cm³": {"method": "ggm", "density_contrast": 1.64},
+        "Regression": {"method": "regression"},
+        "Regression, not constrained": {"method": "regression", "constrain": False},
+        "Regression, EGM2008 to degree 360": {"method": "regression", "reference": model},
+        "Band-pass": {"method": "bandpass"},
+        "Band-pass, not constrained": {"method": "bandpass", "constrain": False},
+    }.items():
+        print_row(name, *score(gravity_depth(gravity, control, **settings), check))
+
+
+def sea_nodes(floor: xr.Dataset) -> Soundings:
+    lon, lat = np.meshgrid(floor.lon, floor.lat)
+    nodes = Soundings(lon.ravel(), lat.ravel(), floor.elevation.values.ravel())
+    return nodes[nodes.elevation < 0]
+
+
+def simulated_cases() -> Iterator[Case]:
+    def case(name: str, floor: xr.Dataset, gravity: xr.Dataset, cruises: int = 14) -> Case:
+        return name, gravity, ship_tracks(floor, cruises, seed=len(name)), sea_nodes(floor)
+
+    usual = {"elastic_thickness_m": 10e3, "geology_mgal": 4.0, "noise_mgal": 2.0}
+    floor = random_seafloor(REGION, seed=1)
+    yield case("Seamounts", floor, seafloor_gravity(floor, **usual))
+    yield case("Seamounts, three cruises", floor, seafloor_gravity(floor, **usual), 3)
+    floor = random_seafloor(REGION, seamounts=0, hills_m=200, depth_m=5000, seed=2)
+    yield case("Abyssal hills", floor, seafloor_gravity(floor, **usual))
+    floor = random_seafloor(REGION, depth_m=900, swell_m=250, hills_m=60, seed=3)
+    yield case("Shallow banks", floor, seafloor_gravity(floor, **usual))
+
+    basement = random_seafloor(REGION, swell_m=600, hills_m=250, seed=4)
+    floor = basement.assign(elevation=np.maximum(basement.elevation, basement.elevation.median()))
+    gravity = seafloor_gravity(floor, density_contrast=0.9, noise_mgal=2.0)
+    gravity["gravity_anomaly"] += seafloor_gravity(basement, density_contrast=0.8).gravity_anomaly
+    yield case("Half buried in sediment", floor, gravity)
+
+    floor = random_seafloor(REGION, seed=5)
+    gravity = seafloor_gravity(floor, **usual)
+    gravity.gravity_anomaly[50:100, 40:100] = np.nan
+    yield case("A 100 km gap in the gravity", floor, gravity)
+    yield case("Gravity of another place", floor, seafloor_gravity(basement, **usual))
+
+    floor = random_seafloor(REGION, seamounts=4, seed=6)
+    rise = 5000 * np.exp(-((floor.lat - 13) ** 2 + (floor.lon - 114.3) ** 2) / 0.6**2)
+    floor["elevation"] += rise
+    gravity = seafloor_gravity(floor, **usual).where(floor.elevation < 0)
+    yield case("Beside an island", floor, gravity)
+
+
+def bad_cruises() -> None:
+    floor = random_seafloor(REGION, seed=7)
+    gravity = seafloor_gravity(floor, elastic_thickness_m=10e3, geology_mgal=4, noise_mgal=2)
+    ships = ship_tracks(floor, 20, seed=7)
+    bad, z = np.isin(ships.track, (3, 11)), ships.elevation
+    astray = sample_grid(floor, "elevation", np.minimum(ships.x + 0.15, 116.5), ships.y)
+    print_header("Simulated: 2 bad cruises of 20", "--no-screen", "Default", "Cruises named")
+    for name, wrong in {
+        "None": z,
+        "300 m too shallow": z + 300,
+        "5 % too deep": z * 1.05,
+        "Fathoms taken for metres": z / 1.8288,
+        "300 m of noise": z + np.random.default_rng(0).normal(0, 300, len(z)),
+        "16 km off course": astray,
+    }.items():
+        control = replace(ships, elevation=np.where(bad, wrong, z))
+        plain, screened = (gravity_depth(gravity, control, screen=on) for on in (False, True))
+        named = screened.tables.get("Suspect cruises", {"cruise": ["none"]})["cruise"]
+        errors = [score(result, sea_nodes(floor))[0] for result in (plain, screened)]
+        print_row(name, *errors, ", ".join(named))
+
+
+def main() -> None:
+    tables = {
+        "real": lambda: compare("Ogasawara, RMSE in m", real_cases()),
+        "published": published_methods,
+        "simulated": lambda: compare("Simulated, RMSE in m", simulated_cases()),
+        "cruises": bad_cruises,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=", ".join(tables))
+    for name in parser.parse_args().tables or tables:
+        tables[name]()
+
+
+if __name__ == "__main__":
+    main()
