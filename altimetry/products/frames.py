@@ -41,8 +41,9 @@ def ellipsoid_shift_m(lat: Floats, axis_m: float, source: str) -> Floats:
             f"{source}: its ellipsoid, with an axis of {axis_m} m, is neither WGS84 nor TOPEX; "
             "convert the heights to one of those"
         )
-    flatter = _FLATTENING[axis_m] - _FLATTENING[WGS84_AXIS_M]
-    return axis_m - WGS84_AXIS_M - WGS84_AXIS_M * flatter * np.sin(np.radians(lat)) ** 2
+    # How much nearer the centre each pole lies than its equator.
+    sunk_m = axis_m * _FLATTENING[axis_m] - WGS84_AXIS_M * _FLATTENING[WGS84_AXIS_M]
+    return axis_m - WGS84_AXIS_M - sunk_m * np.sin(np.radians(lat)) ** 2
 
 
 def tide_system_shift_m(lat: Floats, system: str, source: str) -> Floats:

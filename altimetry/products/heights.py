@@ -123,8 +123,10 @@ def _from_table(table: Table) -> xr.Dataset:
 
 
 def _labels(table: Table, column: str) -> Any:
-    cells = table.frame[column]
-    return cells.to_numpy() if cells.dtype.kind in "fiu" else table.labels(column)
+    try:
+        return pd.to_numeric(table.frame[column]).to_numpy()
+    except ValueError:
+        return table.labels(column)
 
 
 def _pairs(first: Any, second: Any) -> Any:

@@ -36,7 +36,7 @@ def pass_starts(records: xr.Dataset) -> Bools:
         east = wrap_longitude(np.diff(records["lon"].values[placed])) if "lon" in records else 0
         starts[placed[1:]] = np.hypot(north, east * np.cos(np.radians(lat[1:]))) > _JUMP_DEG
     # A step into a new pass has no direction of its own, and the step after it cannot be a turn.
-    moves = np.flatnonzero(north != 0)
+    moves = np.flatnonzero((north != 0) | starts[placed[1:]])
     leaps = starts[placed[1:]][moves]
     turns = (np.diff(np.sign(north[moves])) != 0) & ~leaps[:-1]
     starts[placed[1:][moves[1:][turns]]] = True

@@ -8,6 +8,7 @@ import numpy as np
 from altimetry.products.missions import Window
 from altimetry.retracking.flags import Flag
 from altimetry.retracking.smoothing import running_trimmed_mean
+from altimetry.retracking.subwaveform import subwaveform_edges
 from altimetry.retracking.threshold import first_crossing, mean_power, ocog_box
 from bathycore.arrays import Floats, Ints
 
@@ -15,9 +16,11 @@ MOST_RAMPS = 6
 # A ramp has to multiply the smoothed power by this, and add this share of the echo's mean power.
 LEAST_GROWTH = 1.8
 LEAST_RISE = 0.15
+# It lasts while the smoothed power grows by this factor in two gates.
+STILL_RISING = 1.15
 # Gates past the top of a ramp that still count towards its amplitude.
 RAMP_MARGIN = 3
-# Of several ramps, none is taken for the sea if all lie farther than this from the neighbours.
+# No ramp is taken for the sea if it lies farther than this from the neighbours.
 FARTHEST_M = 2.0
 
 
@@ -31,8 +34,8 @@ def improved_gates(
 ) -> tuple[Floats, Ints]:
     """Gate and flag of each echo, from the ramp whose height is nearest its neighbours'.
 
-    The neighbours' height is the median of those that have a single ramp, or where none has, of
-    their first ramps. Unlike the previous height alone, a median cannot be led off by one mistake.
+    The neighbours' height is the median of their sub-waveform heights. Unlike the previous height
+    alone, a median cannot be led off by one mistake.
 
     Parameters
     ----------
@@ -48,15 +51,14 @@ def improved_gates(
     altimetry.
     """
     ramps, flags = _time_ramps(waveform, window.wrapped, threshold)
-    heights = window_height_m[:, None] - window.gate_m * ramps
-    single = np.isnan(ramps[:, 1])
-    sure = running_trimmed_mean(np.where(single, heights[:, 0], np.nan), stretch, reach, 0.5)
-    first = running_trimmed_mean(heights[:, 0].copy(), stretch, reach, 0.5)
-    distance = np.abs(heights - np.where(np.isnan(sure), first, sure)[:, None])
+    likely_m = window_height_m - window.gate_m * subwaveform_edges(waveform, window, threshold).gate
+    neighbours_m = running_trimmed_mean(likely_m, stretch, reach, 0.5)
+    distance = np.abs((window_height_m - neighbours_m)[:, None] - window.gate_m * ramps)
     distance[np.isnan(distance)] = np.inf
     gates = ramps[np.arange(len(ramps)), distance.argmin(axis=1)]
-    lost = ~single & (distance.min(axis=1) > FARTHEST_M)
-    gates[lost], flags[lost] = np.nan, Flag.NO_LEADING_EDGE
+    # An echo with no tracker range has no height to compare, and keeps its first ramp.
+    lost = (flags == Flag.OK) & (distance.min(axis=1) > FARTHEST_M) & np.isfinite(window_height_m)
+    gates[lost], flags[lost] = np.nan, Flag.NOT_SEA_LIKE
     return gates, flags
 
 
@@ -77,9 +79,8 @@ def _time_ramps(waveform: Floats, wrapped: int, threshold: float) -> tuple[Float
         found, foot = 0, wrapped
         while foot < stop - 1 and found < MOST_RAMPS:
             top = foot
-            # One gate that fails to rise is speckle; two end the ramp.
-            while top < stop - 2 and max(smooth[top + 1], smooth[top + 2]) > smooth[top]:
-                top += 1 if smooth[top + 1] > smooth[top] else 2
+            while top < stop - 2 and smooth[top + 2] > STILL_RISING * smooth[top]:
+                top += 1
             low, high = smooth[foot], smooth[top]
             if high > LEAST_GROWTH * low and high - low > LEAST_RISE * power:
                 end = min(top + RAMP_MARGIN + 1, stop)

@@ -1,6 +1,6 @@
 """The five retrackers behind one call, and their gates turned into heights."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -16,6 +16,8 @@ from altimetry.retracking.subwaveform import subwaveform_edges
 from altimetry.retracking.threshold import ocog_gates, threshold_gates
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.errors import InputError
+
+Method = Literal["subwaveform", "threshold", "improved", "ocog", "brown"]
 
 # Each method, and the threshold it uses unless told another.
 DEFAULT_THRESHOLDS = {

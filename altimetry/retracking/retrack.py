@@ -16,7 +16,7 @@ from altimetry.products.missions import MISSIONS, Window
 from altimetry.products.plain import ATTRIBUTES, frame_shift_m, source_name
 from altimetry.retracking import stores
 from altimetry.retracking.flags import Flag
-from altimetry.retracking.methods import choose_threshold, neighbour_reach, retrack_records
+from altimetry.retracking.methods import Method, choose_threshold, neighbour_reach, retrack_records
 from altimetry.retracking.result import RetrackResult, Tally, tables
 from bathycore.arrays import PathLike
 from bathycore.errors import InputError
@@ -80,7 +80,7 @@ class _Chunks:
 def retrack(
     files: EchoSource | Sequence[EchoSource],
     *,
-    method: str = "subwaveform",
+    method: Method = "subwaveform",
     threshold: float | None = None,
     mission: str | None = None,
     output: PathLike | None = None,

@@ -35,7 +35,7 @@ PLATEAU_BLOCK = 4
 BRIGHT_SIGMAS = 2.7
 # A peak this near the edge and this many times above the plateau is a glint from calm water or ice.
 GLINT_GATES = 8
-GLINT_RATIO = 10.0
+GLINT_RATIO = 14.0
 # A fall below this share of the power on both sides parts a peak in front from the sea's edge.
 GAP_SHARE = 0.4
 # The sea answers to the end of the window, so an edge this many times lower than all of the

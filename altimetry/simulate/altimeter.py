@@ -23,7 +23,7 @@ NOISE_FLOOR = 0.02
 _TRACKER_GAINS = (1 / 4, 1 / 64)
 _MOST_PULL_GATES = 8.0
 # Noise of a retracked height, in gates, for one look at waves of the median height.
-_ONE_LOOK_NOISE_GATES = 1.0
+_ONE_LOOK_NOISE_GATES = 0.8
 # Heights grow noisier, up to threefold, and blunder more often within this distance of land.
 _COAST_M = 3000.0
 _BLUNDER_SHARES = (0.001, 0.1)

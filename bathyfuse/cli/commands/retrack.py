@@ -1,7 +1,7 @@
 """``bathyfuse retrack``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,7 +16,8 @@ def command(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="File to write: .nc.")],
     method: Annotated[
-        str, typer.Option(help="subwaveform, threshold, improved, ocog or brown.")
+        Literal["subwaveform", "threshold", "improved", "ocog", "brown"],
+        typer.Option(help="How to find the leading edge."),
     ] = "subwaveform",
     threshold: Annotated[
         float | None,
