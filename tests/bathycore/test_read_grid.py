@@ -249,3 +249,10 @@ def test_provenance_names_and_hashes_a_grid_that_was_read(tmp_path):
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
     assert json.loads(made.provenance)["inputs"] == [{"name": "m.nc", "sha256": digest}]
     assert made.simulated == "yes"
+
+
+def test_resampling_agrees_with_sampling_at_gaps_and_edges():
+    lon, lat = np.linspace(119.9, 121.1, 49), np.linspace(19.9, 20.7, 33)
+    expected = sample_grid(model(), "elevation", *np.meshgrid(lon, lat))
+    found = resample(model(), "elevation", make_grid(lon - 360, lat, 4326))
+    np.testing.assert_allclose(found, expected, atol=1e-6)
