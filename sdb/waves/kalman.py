@@ -44,6 +44,7 @@ def combine(
         rival, continued = _update(rival, np.where(rejected, fresh, np.nan))
         rival = np.where(rejected & ~continued, fresh, rival)
         rival[3] = np.maximum(rival[3] - accepted, 0)
+        leader[3] -= continued
         overtakes = rival[3] > leader[3]
         leader, rival = np.where(overtakes, rival, leader), np.where(overtakes, leader, rival)
         rival[3] = np.where(overtakes, 0, rival[3])
@@ -64,6 +65,6 @@ def _update(state: Floats, fresh: Floats) -> tuple[Floats, Floats]:
         mean + gain * innovation,
         (1 - gain) * variance,
         count + 1,
-        np.minimum(support + 1, 2),
+        np.minimum(support + 1, 3),
     ]
     return np.where(accepted, updated, state), accepted

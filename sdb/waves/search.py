@@ -18,10 +18,10 @@ from sdb.waves.spectra import Spectra
 PEAKS_PER_FREQUENCY = 3
 _TILE_WAVELENGTHS = 3.5
 _LEAST_PEAK = 6.0  # power over the background; noise passes it in one cell of 400
-_SURE_PEAK = 13.0
 _LEAST_EVIDENCE = 8.0
 _LEAST_SHARE_ON_SHELL = 0.3
 _SLOWEST_WAVE_M_S = 2.7
+_WAVES, _NOTHING, _DRIFT = 1, 0, -1
 _DEPTHS_M = np.geomspace(SHALLOWEST_M, 100, 64).astype(np.float32)
 _SPEEDS = np.arange(-1.5, 1.6, 0.3)
 _CURRENTS = np.array([(u, v) for u in _SPEEDS for v in _SPEEDS if np.hypot(u, v) < 1.6], np.float32)
@@ -95,10 +95,13 @@ def find_trains(spectra: Spectra, wavelength_m: float) -> Trains:
         padding = ((0, 0), (max(-top, 0), max(top + height - ny, 0)), (width // 2, width))
         return np.pad(spectra.images[:, inside] * edge[inside], padding)
 
-    search = partial(_search_strip, columns, width, spectra.omega, spectra.steps_m)
+    search = partial(_search_strip, columns, width, spectra.omega, spectra.nyquist, spectra.steps_m)
     strips = list(parallel_map(search, map(strip, rows), "Finding waves"))
-    layers = (np.stack(layer, axis=-2) for layer in zip(*strips, strict=True))
-    trains = Trains(tiles, *layers)
+    verdict, *layers = (np.stack(layer, axis=-2) for layer in zip(*strips, strict=True))
+    # Where most tiles see a drift, the few that see waves have mistaken it.
+    votes = ndimage.uniform_filter(verdict.astype(float), 5, mode="constant")
+    trains = Trains(tiles, (verdict == _WAVES) & (votes > 1e-6), *layers)
+    trains.heading[..., ~trains.found] = np.nan
     # A real frequency is found far and wide; a chance peak only in the tiles that overlap on it.
     extent = np.isfinite(trains.heading).any(axis=1).sum(axis=(1, 2))
     trains.heading[extent < min(0.2 * trains.found.sum(), 20)] = np.nan
@@ -116,47 +119,59 @@ def edge_taper(valid: Bools, pixels: float = 3) -> Floats:
 
 
 def _search_strip(
-    columns: Ints, width: int, omega: Floats, steps_m: tuple[float, float], strip: Complexes
+    columns: Ints,
+    width: int,
+    omega: Floats,
+    nyquist: float,
+    steps_m: tuple[float, float],
+    strip: Complexes,
 ) -> list[NDArray[Any]]:
-    tiles = [_search_tile(strip[:, :, left : left + width], omega, steps_m) for left in columns]
+    tiles = [
+        _search_tile(strip[:, :, left : left + width], omega, nyquist, steps_m) for left in columns
+    ]
     return [np.stack(layer, axis=-1) for layer in zip(*tiles, strict=True)]
 
 
-def _search_tile(tile: Complexes, omega: Floats, steps_m: tuple[float, float]) -> tuple[Any, ...]:
-    """One tile's value of each layer of `Trains`."""
+def _search_tile(
+    tile: Complexes, omega: Floats, nyquist: float, steps_m: tuple[float, float]
+) -> tuple[Any, ...]:
+    """What one tile holds, and its value of each layer of `Trains` after ``found``."""
     heading = np.full((len(omega), PEAKS_PER_FREQUENCY), np.nan, np.float32)
     noise = np.ones_like(heading)
-    nothing = (False, np.nan, np.nan, np.zeros(2), heading, noise)
+    blank = (np.nan, np.nan, np.zeros(2), heading, noise)
     window = np.outer(*(np.hanning(size + 1)[:-1] for size in tile.shape[1:])).astype(np.float32)
     seen = np.sum(window[tile[0] != 0] ** 2)
     if seen < 0.05 * np.sum(window**2):
-        return nothing
+        return _NOTHING, *blank
 
     power = np.abs(fft.fft2(tile * window)) ** 2 / seen
     background = _background(power)
     index, rank, cell, kx, ky = _peaks(power, background, steps_m)
     if not len(index):
-        return nothing
-    weight = np.log(power[cell] / background[cell] / _LEAST_PEAK)
+        return _NOTHING, *blank
+    ratio = power[cell] / background[cell]
+    weight = np.log(ratio / _LEAST_PEAK)
     bin_width = omega[1] - omega[0]
-    depth, current, misfit = _best_shell(omega[index], kx, ky, weight, bin_width)
-
-    evidence = weight * np.maximum(1 - misfit**2, 0)
-    if evidence.sum() < max(_LEAST_EVIDENCE, _LEAST_SHARE_ON_SHELL * weight.sum()):
-        return nothing
+    readings = []
+    for kept in _unfoldings(omega[index] / nyquist, kx, ky, weight):
+        depth, current, misfit = _best_shell(omega[index], kx, ky, weight * kept, bin_width)
+        misfit[~kept] = np.inf
+        readings.append((weight * np.maximum(1 - misfit**2, 0), kept, depth, current, misfit))
+    evidence, kept, depth, current, misfit = max(readings, key=lambda reading: reading[0].sum())
+    if evidence.sum() < max(_LEAST_EVIDENCE, _LEAST_SHARE_ON_SHELL * weight[kept].sum()):
+        return _NOTHING, *blank
     drift, speed = _best_drift(omega[index], kx, ky, weight, bin_width)
     # Real waves in the shallows look much like a drift too, but unbroken ones are never so slow.
     if drift > (0.8 if speed < _SLOWEST_WAVE_M_S else 1.3) * evidence.sum():
-        return nothing
-    on_shell = np.abs(misfit) < 2
-    # Among a few strong trains, the chance peaks near the shell would invent a current.
-    is_sure = on_shell & (weight > np.log(_SURE_PEAK / _LEAST_PEAK))
-    if is_sure.sum() < 0.5 * on_shell.sum():
-        on_shell = is_sure
+        return _DRIFT, *blank
+    # Chance peaks near the shell would confirm whatever current it has. The shell covers more
+    # cells at high wavenumbers, so there a peak must be stronger to be believed.
+    cells = 0.4 * (kx**2 + ky**2) * window.size * np.prod(steps_m) / (2 * np.pi)
+    on_shell = (np.abs(misfit) < 2) & (ratio > np.log1p(cells) + _LEAST_PEAK)
     heading[index[on_shell], rank[on_shell]] = np.arctan2(ky, kx)[on_shell]
     noise[index, rank] = background[cell]
     longest = np.quantile(np.hypot(kx, ky), 0.15, weights=evidence * weight, method="inverted_cdf")
-    return True, depth, longest, current, heading, noise
+    return _WAVES, depth, longest, current, heading, noise
 
 
 def _background(power: Floats) -> Floats:
@@ -201,6 +216,20 @@ def _peaks(
     kx = refined(column[order], around[order, 1, :], width, steps_m[0])
     ky = refined(row[order], around[order, :, 1], height, steps_m[1])
     return index[order], rank, (index[order], row[order], column[order]), kx, ky
+
+
+def _unfoldings(share_of_nyquist: Floats, kx: Floats, ky: Floats, weight: Floats) -> list[Bools]:
+    """The sets of peaks that can all be real.
+
+    Near the Nyquist frequency each peak has a mirror image that travels the other way and lies
+    almost as close to the shell. Taken together, the two would look like a current.
+    """
+    is_clear = np.abs(share_of_nyquist - 1) > 0.35
+    if is_clear.all():
+        return [is_clear]
+    heading = np.arctan2(ky, kx)
+    forward = np.cos(heading - np.angle(weight @ np.exp(2j * heading)) / 2) > 0
+    return [is_clear | forward, is_clear | ~forward]
 
 
 def _best_drift(

@@ -24,6 +24,8 @@ class Spectra:
     ----------
     omega
         Angular frequencies, rad/s, evenly spaced.
+    nyquist
+        The angular frequency about which they fold.
     images
         (frequency, y, x); zero outside ``valid``.
     rates
@@ -34,6 +36,7 @@ class Spectra:
     """
 
     omega: Floats
+    nyquist: float
     images: Complexes
     rates: Complexes
     mean: Floats
@@ -78,7 +81,9 @@ def temporal_spectra(
         block = (block - mean[rows]) * valid[rows]
         both[:, rows].real = np.tensordot(real, block, 1)
         both[:, rows].imag = np.tensordot(imaginary, block, 1)
-    return Spectra(omega, both[: len(omega)], both[len(omega) :], mean, valid, steps_m)
+    return Spectra(
+        omega, np.pi / interval, both[: len(omega)], both[len(omega) :], mean, valid, steps_m
+    )
 
 
 def _without_spikes(frames: Floats) -> Floats:

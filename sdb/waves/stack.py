@@ -1,5 +1,6 @@
 """A sequence of wave images on a grid, whatever it was read from."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError, TooLargeError
 from bathycore.geometry import transform_points
 from bathycore.grids import grid_axes, grid_crs, grid_steps, make_grid
+
+log = logging.getLogger(__name__)
 
 MOST_SAMPLES = 500_000_000
 FEWEST_FRAMES = 32
@@ -146,7 +149,7 @@ def split_sequences(stack: WaveStack) -> list[WaveStack]:
 
     pauses = np.flatnonzero(np.diff(stack.times_s) > _LONGEST_PAUSE_S) + 1
     group = int(np.ceil(_INTERVALS_S[0] / interval - 1e-6))
-    sequences = []
+    sequences, unused = [], 0
     for run in np.split(np.arange(len(order)), pauses):
         span = stack.times_s[run[-1]] - stack.times_s[run[0]]
         pieces = int(span / (group * interval * _MOST_FRAMES)) + 1
@@ -155,10 +158,19 @@ def split_sequences(stack: WaveStack) -> list[WaveStack]:
             if len(piece) >= FEWEST_FRAMES * group and np.ptp(times) >= _SHORTEST_RECORD_S:
                 frames = stack.frames[piece[0] : piece[-1] + 1]
                 sequences.append(_thinned(replace(stack, frames=frames, times_s=times), group))
+            else:
+                unused += len(piece)
     if not sequences:
         raise InputError(
             f"{stack.name}: has no unbroken run of {FEWEST_FRAMES} frames and "
             f"{_SHORTEST_RECORD_S:g} s; check the unit of its times, or record for longer"
+        )
+    if unused or not lit.all():
+        log.warning(
+            "%s: left out %d blank frames, and %d in runs too short to use",
+            stack.name,
+            np.sum(~lit),
+            unused,
         )
     return sequences
 

@@ -1,7 +1,7 @@
 """``bathyfuse waves``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -25,7 +25,7 @@ def command(
         ),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="dispersion|hilbert", help="How to find depth.")
+        Literal["dispersion", "hilbert"], typer.Option(help="How to find depth.")
     ] = "dispersion",
     spacing: Annotated[
         str | None, typer.Option(help="Node spacing, such as 20metre; by default from the waves.")

@@ -1,0 +1,51 @@
+"""Inverting 128 simulated radar frames of 512 x 512 pixels, against the time to record them."""
+
+import multiprocessing
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from bathycore.accuracy import accuracy
+from bathycore.sampling import resample
+from benchmarks.measure import measure, report, scale_argument
+from sdb.waves.depth import wave_depth
+from sdb.waves.propagation import Sea
+from sdb.waves.simulate import barred_beach, simulate_waves
+
+FRAMES = 128
+INTERVAL_S = 1.4
+MOST_MB = 2000
+
+
+def write_stack(size: int, path: Path) -> None:
+    sea = Sea(current_m_s=(0.3, 0.4))
+    stack = simulate_waves(
+        barred_beach(size), sea, frames=FRAMES, interval_s=INTERVAL_S, noise=0.03
+    )
+    stack.to_netcdf(path)
+
+
+def main() -> None:
+    size = max(round(512 * scale_argument(__doc__) ** 0.5), 64)
+    wave_depth(simulate_waves(barred_beach(64), frames=48))  # compiles the kernels
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "stack.nc"
+        # In a process of its own, so that the simulator's memory is not counted.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            pool.submit(write_stack, size, path).result()
+        ours = measure(lambda: wave_depth(path))
+    grid = ours.value.grid
+    rmse = accuracy(grid["elevation"], resample(barred_beach(size), "elevation", grid))["rmse"]
+    memory = f"{'within' if ours.peak_mb <= MOST_MB else 'missed the limit of'} {MOST_MB} MB"
+    report(
+        f"Depth from waves, {FRAMES} simulated frames of {size} x {size}",
+        ours,
+        "recording them",
+        FRAMES * INTERVAL_S,
+        target=1,
+        remark=f"{memory}; RMSE {rmse:.2f} m over {ours.value.summary['percent_of_view']:.0f} % of the view",
+    )
+
+
+if __name__ == "__main__":
+    main()
