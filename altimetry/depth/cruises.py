@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 from altimetry.depth.field import GravityField
 from altimetry.depth.kriging import GravityKriging
 from altimetry.depth.neighbours import all_neighbours, foreign_neighbours
-from altimetry.depth.process import student_trust
+from altimetry.depth.process import Spread, student_trust
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.soundings import Soundings
 
@@ -23,6 +23,7 @@ _ROBUST_ROUNDS = 6
 _NOISY_SIGMAS = 2.5
 _CROSSING_GROUPS = 8
 _CROSSING_CELLS = 1.5
+# Errors at crossings do not average out along the track as noise would, so they count for more.
 _PERSISTENCE = 3.0
 _SIGMAS_PER_MEDIAN = 1.4826
 
@@ -86,18 +87,41 @@ def find_faults(
     residual = residual - offset_m[cruise] - share[cruise] * elevation
 
     spread = model.spread_._replace(noise=model.spread_.noise - applied.noise_m[cruise] ** 2)
-    points_m = field.points_m(soundings.x, soundings.y)
-    along = _excess_noise(*spread.misfits(all_neighbours(points_m), residual), cruise, count)
+    noise_m = _noise(field, soundings, spread, residual, cruise, open_to_doubt)
+    return CruiseFaults(offset_m, share, noise_m)
+
+
+def _noise(
+    field: GravityField,
+    soundings: Soundings,
+    spread: Spread,
+    residual: Floats,
+    cruise: Ints,
+    open_to_doubt: Bools,
+) -> Floats:
+    """The extra noise of each cruise that misfits far more than expected, in metres."""
+    count, points_m = len(open_to_doubt), field.points_m(soundings.x, soundings.y)
     # A cruise with bad navigation is smooth along its track, and wrong only where it meets others.
-    sets = foreign_neighbours(points_m, cruise % _CROSSING_GROUPS)
-    apart_m = np.linalg.norm(points_m - points_m[sets[:, -2]], axis=1)
-    crossing = (apart_m < _CROSSING_CELLS * max(field.steps_m)) & (sets[:, -2] >= 0)
-    across = _excess_noise(*spread.misfits(sets[crossing], residual), cruise[crossing], count)
-    met = np.unique(np.column_stack([cruise, cruise[sets[:, -2]]])[crossing], axis=0)
-    across[np.bincount(met[:, 0], minlength=count) < _FEWEST_CRUISES] = 0
-    # Such errors do not average out along the track as noise would, so they count for more.
-    noise_m = np.where(along > 0, along, _PERSISTENCE * across)
-    return CruiseFaults(offset_m, share, np.where(open_to_doubt, noise_m, 0))
+    foreign = foreign_neighbours(points_m, cruise % _CROSSING_GROUPS)
+    nearest = foreign[:, -2]
+    apart_m = np.linalg.norm(points_m - points_m[nearest], axis=1)
+    crossing = (apart_m < _CROSSING_CELLS * max(field.steps_m)) & (nearest >= 0)
+    met = np.unique(np.column_stack([cruise, cruise[nearest]])[crossing], axis=0)
+    crossing &= (np.bincount(met[:, 0], minlength=count) >= _FEWEST_CRUISES)[cruise]
+
+    noise_m = np.zeros(count)
+    for sets, persistence in ((all_neighbours(points_m), 1), (foreign[crossing], _PERSISTENCE)):
+        suspect = open_to_doubt & (noise_m == 0)
+        while suspect.any():
+            rows = sets[suspect[cruise[sets[:, -1]]]]
+            noisy = spread._replace(noise=spread.noise + noise_m[cruise] ** 2)
+            metres, sigmas = _typical(*noisy.misfits(rows, residual), cruise[rows[:, -1]], count)
+            # A bad cruise makes those beside it look bad, so the worst are dealt with first.
+            suspect = sigmas > _NOISY_SIGMAS
+            worst = suspect & (sigmas >= 0.8 * sigmas.max())
+            noise_m[worst] = persistence * metres[worst]
+            suspect &= ~worst
+    return noise_m
 
 
 def _biases(
@@ -146,9 +170,8 @@ def _robust_fit(columns: sparse.csc_array, values: Floats) -> tuple[Floats, Floa
     return found, errors
 
 
-def _excess_noise(misfit: Floats, variance: Floats, cruise: Ints, count: int) -> Floats:
-    """The robust spread in metres of each cruise whose typical misfit is far above the expected."""
+def _typical(misfit: Floats, variance: Floats, cruise: Ints, count: int) -> Floats:
+    """Each cruise's robust misfit in metres and in sigmas; zero if it has too few soundings."""
     sizes = pd.DataFrame({"metres": np.abs(misfit), "sigmas": np.abs(misfit) / np.sqrt(variance)})
     typical = _SIGMAS_PER_MEDIAN * sizes.groupby(cruise).median().reindex(range(count))
-    enough = np.bincount(cruise, minlength=count) >= _FEWEST_SOUNDINGS
-    return np.where(enough & (typical["sigmas"] > _NOISY_SIGMAS), typical["metres"], 0)
+    return np.where(np.bincount(cruise, minlength=count) >= _FEWEST_SOUNDINGS, typical.T, 0)

@@ -95,8 +95,11 @@ class GravityField:
         return self.filtered(values, lambda k: np.exp(-0.5 * (k * sigma_m) ** 2))
 
     def local_mean(self, values: Floats, sigma_m: float) -> Floats:
-        """Like `low_pass`, for layers such as counts and squares that have no slope to carry on."""
-        return self.filtered(values, lambda k: np.exp(-0.5 * (k * sigma_m) ** 2), mirror=True)
+        """Like `low_pass`, for layers such as counts and squares that must not turn negative."""
+        # A Gaussian narrower than the cells would ring.
+        sigma_m = max(sigma_m, 1.5 * max(self.steps_m))
+        smooth = self.filtered(values, lambda k: np.exp(-0.5 * (k * sigma_m) ** 2), mirror=True)
+        return np.clip(smooth, values.min(), values.max())
 
     def filtered(
         self, values: Floats, response: Callable[[Floats], Floats], mirror: bool = False

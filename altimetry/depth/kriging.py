@@ -93,9 +93,10 @@ class GravityKriging:
 
     def predict_with_sigma(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Elevation and the process's own standard deviation, before any calibration."""
-        return self.patches_.predict(x, y, self._targets)
+        return self.patches_.predict(x, y, self.targets)
 
-    def _targets(self, x: Floats, y: Floats) -> Points:
+    def targets(self, x: Floats, y: Floats) -> Points:
+        """The drift and the covariance at points, before soundings are taken into account."""
         design = self.predictors_.at(x, y)
         drift = self.level_ + design.expected + design.drift @ self.coefficients_
         return Points(drift, design.drift @ self.drift_error_, self.covariance_.at(design))

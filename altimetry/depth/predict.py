@@ -115,7 +115,7 @@ def gravity_depth(
     DepthResult
         Its grid has `elevation` and `uncertainty` in metres, and the flag `extrapolated`.
     """
-    _check_settings(method, density_contrast, gravity_noise, max_degree)
+    _check_settings(method, density_contrast, gravity_noise, max_degree, seed)
     radius_m = None if filter_radius is None else parse_length_m(filter_radius)
     parts = _read_all(soundings)
     grid = inputs.read_gravity(gravity, variable, region)
@@ -204,7 +204,9 @@ def gravity_depth(
     return DepthResult(grid=output, models=models, summary=summary, tables=tables, notes=notes)
 
 
-def _check_settings(method: str, contrast: float | None, noise_mgal: float, degree: int) -> None:
+def _check_settings(
+    method: str, contrast: float | None, noise_mgal: float, degree: int, seed: int
+) -> None:
     if method not in get_args(Method):
         raise InputError(f"there is no method {method!r}; use {', '.join(get_args(Method))}")
     if contrast is not None and not 0 < contrast <= 100:
@@ -214,6 +216,8 @@ def _check_settings(method: str, contrast: float | None, noise_mgal: float, degr
         )
     if not 0.01 <= noise_mgal < np.inf:
         raise InputError(f"the gravity noise is {noise_mgal:g} mGal; it must be at least 0.01")
+    if seed < 0:
+        raise InputError(f"the seed is {seed}; it must not be negative")
     if degree < 2:
         raise InputError(f"the highest degree is {degree}; it must be at least 2, and is often 720")
 
@@ -283,8 +287,9 @@ def _notes(
     field: GravityField, trial: Trial, method: str, faults: CruiseFaults, has_prior: bool
 ) -> list[str]:
     notes = []
-    with_gravity = min(trial.rmse(name) for name in trial.predicted if name != ALONE)
-    if with_gravity > (1 - _LEAST_SKILL) * trial.rmse(ALONE):
+    gain = {name: 1 - trial.rmse(name) / max(trial.rmse(ALONE), 1e-9) for name in trial.predicted}
+    # Kriging interpolates a little better than the spline even with no help from gravity.
+    if max(gain["ggm"], gain["bandpass"]) < _LEAST_SKILL and gain[KRIGING] < 5 * _LEAST_SKILL:
         notes.append(
             "Gravity adds no skill here: the soundings alone predict withheld blocks about as well."
         )

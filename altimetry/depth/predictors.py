@@ -87,7 +87,7 @@ class Predictors:
             known = field.local_mean(1.0 * ~field.gaps, sigma_m) if field.gaps.any() else 1.0
             power = field.local_mean(np.where(field.gaps, 0, layer**2), sigma_m)
             typical = np.mean(layer[~field.gaps] ** 2)
-            return np.log(np.maximum(power + 1e-3 * typical, 0) / (known + 1e-3) + least**2)
+            return np.log((power + 1e-3 * typical) / (known + 1e-3) + least**2)
 
         def standard(layer: Floats) -> Floats:
             return (layer - layer.mean()) / (layer.std() + 1e-9)

@@ -119,15 +119,17 @@ def published_methods() -> None:
         print_row(name, *score(gravity_depth(gravity, control, **settings), check))
 
 
-def sea_nodes(floor: xr.Dataset) -> Soundings:
-    lon, lat = np.meshgrid(floor.lon, floor.lat)
-    nodes = Soundings(lon.ravel(), lat.ravel(), floor.elevation.values.ravel())
-    return nodes[nodes.elevation < 0]
+def sea_points(floor: xr.Dataset) -> Soundings:
+    """The true floor at random points, which like soundings fall between the nodes."""
+    rng = np.random.default_rng(0)
+    lon, lat = (rng.uniform(axis[0], axis[-1], 10_000) for axis in (floor.lon, floor.lat))
+    points = Soundings(lon, lat, sample_grid(floor, "elevation", lon, lat))
+    return points[points.elevation < 0]
 
 
 def simulated_cases() -> Iterator[Case]:
     def case(name: str, floor: xr.Dataset, gravity: xr.Dataset, cruises: int = 14) -> Case:
-        return name, gravity, ship_tracks(floor, cruises, seed=len(name)), sea_nodes(floor)
+        return name, gravity, ship_tracks(floor, cruises, seed=len(name)), sea_points(floor)
 
     usual = {"elastic_thickness_m": 10e3, "geology_mgal": 4.0, "noise_mgal": 2.0}
     floor = random_seafloor(REGION, seed=1)
@@ -175,7 +177,7 @@ def bad_cruises() -> None:
         control = replace(ships, elevation=np.where(bad, wrong, z))
         plain, screened = (gravity_depth(gravity, control, screen=on) for on in (False, True))
         named = screened.tables.get("Suspect cruises", {"cruise": ["none"]})["cruise"]
-        errors = [score(result, sea_nodes(floor))[0] for result in (plain, screened)]
+        errors = [score(result, sea_points(floor))[0] for result in (plain, screened)]
         print_row(name, *errors, ", ".join(named))
 
 
