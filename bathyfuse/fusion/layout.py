@@ -20,7 +20,7 @@ from bathyfuse.fusion.lattice import Lattice
 
 # Left to itself, fusion refines no further than this many nodes, and this many to solve for.
 MOST_DEFAULT_NODES = 12_000_000
-_MOST_DEFAULT_SOLVED = 3_000_000
+_MOST_DEFAULT_SOLVED = 1_500_000
 _CELLS_ACROSS_A_LINE = 8
 
 

@@ -77,7 +77,8 @@ def fuse_whole_sea(scale: float) -> Measurement:
     ends = rng.uniform(*corners, (2, round(40 * side), 2))
     x, y = np.linspace(*ends, 3000).reshape(-1, 2).T
     ship = Soundings(x, y, sample_grid(deep, "elevation", x, y) + 100 * np.sin(20 * x), 4326)
-    return measure(lambda: fuse(deep, coastline=Lines(lines), shallow=shallow, soundings=ship))
+    inputs = {"coastline": Lines(lines), "shallow": shallow, "soundings": ship}
+    return measure(lambda: fuse(deep, spacing="20s", **inputs))
 
 
 def main() -> None:
