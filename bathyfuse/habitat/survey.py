@@ -162,10 +162,15 @@ def _species(table: Table, columns: list[str]) -> dict[str, Bools]:
     return present
 
 
+def _species_key(name: str) -> str:
+    """What stays the same however a name is typed: its words, without case or accents."""
+    return " ".join(vocabulary.words(name))
+
+
 def _add_named(present: dict[str, Bools], cells: Any) -> None:
-    spelling = {name.casefold(): name for name in present}
+    spelling = {_species_key(name): name for name in present}
     for row, cell in enumerate(cells):
         for part in re.split(r"[;,|+、；，]", cell):
             if (name := " ".join(part.split())).casefold() not in _ABSENT:
-                name = spelling.setdefault(name.casefold(), name)
+                name = spelling.setdefault(_species_key(name), name)
                 present.setdefault(name, np.zeros(len(cells), dtype=bool))[row] = True

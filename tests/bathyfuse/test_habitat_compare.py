@@ -33,7 +33,7 @@ def survey():
             "cover": 80 - 20 * depth + generator.normal(0, 3, 60),
             "height": np.resize([10.0, 12, 14, 16], 60),
             "species": np.select(
-                [depth <= 1, depth <= 2], ["Thalassia", "thalassia; Halodule"], "Halodule"
+                [depth <= 1, depth <= 2], ["Thalassia", "ｔhalassia.; Halodule"], "Halodule"
             ),
         }
     )

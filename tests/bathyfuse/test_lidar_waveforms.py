@@ -144,7 +144,8 @@ def test_blank_shots_and_lost_fixes_give_no_sounding(survey):
     waveforms["x"][101] = waveforms["off_nadir"][102] = np.nan
     result = lidar_soundings(waveforms, clean=False)
     assert result.shots["flag"][100] == "no surface"
-    assert len(result.soundings) == len(lidar_soundings(survey[0], clean=False).soundings) - 3
+    nearest_shot = np.round(result.soundings.x / 3)
+    assert np.isin(np.arange(99, 104), nearest_shot).tolist() == [True, False, False, False, True]
 
 
 def test_the_answer_does_not_depend_on_the_chunks(survey, monkeypatch):
