@@ -7,7 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from altimetry.gravity.covariance_fit import LOCAL_SPREAD, Covariances, fit_spectrum, noise_factor
+from altimetry.gravity.covariance_fit import (
+    LOCAL_SPREAD,
+    Covariances,
+    fit_spectrum,
+    noise_factor,
+    shortest_wavelength_km,
+)
 from altimetry.gravity.long_waves import KM_PER_DEGREE
 from altimetry.gravity.spectrum import Spectrum
 from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
@@ -17,13 +23,15 @@ from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats
 from bathycore.parallel import parallel_map
 
-TILE_KM = 100.0
+TILE_KM = 90.0
 # Neighbouring tiles fade into each other across this width, and use slopes this far beyond it.
 BLEND_KM = 16.0
 MARGIN_KM = 22.0
 # Nodes further than this from every slope get no residual.
 REACH_KM = 60.0
 MOST_EDITS = 3
+# A tile is solved again if it is rough enough for waves this much shorter than its region's.
+ROUGHER_KM = 2.0
 
 
 @dataclass(frozen=True)
@@ -181,7 +189,12 @@ def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, 
             end_noise=np.hypot(slopes.end_noise, unsolved),
         )
         window = Window(waves, slopes, covariances.drift)
-        spectrum, solution = _fit_and_edit(window, regional)
+        spectrum, solution = _fit_and_edit(window, regional, regional)
+        needed_km = shortest_wavelength_km(window, spectrum)
+        if needed_km <= covariances.shortest_km - ROUGHER_KM:
+            waves = Waves(tile.plane, width, height, needed_km)
+            window = Window(waves, slopes, covariances.drift)
+            spectrum, solution = _fit_and_edit(window, spectrum, regional)
         rejected = len(slopes) - window.count
         fields[:3] = window.predict(solution, lon, lat)
         fields[3] = _variance(window, solution, tile) + spectrum.variance(above=waves.highest)
@@ -191,9 +204,10 @@ def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, 
     return fields.reshape(4, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
 
 
-def _fit_and_edit(window: Window, regional: Spectrum) -> tuple[Spectrum, Solution]:
+def _fit_and_edit(
+    window: Window, spectrum: Spectrum, regional: Spectrum
+) -> tuple[Spectrum, Solution]:
     """Fit the tile's spectrum and noise; again if gross errors were bending the first fit."""
-    spectrum = regional
     for _ in range(MOST_EDITS):
         spectrum, (solution,) = fit_spectrum([window], spectrum, regional, LOCAL_SPREAD, 4)
         factor = noise_factor(window, solution)

@@ -25,7 +25,7 @@ MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 10, 90.0
 DRIFTS = (0.0, 0.002, 0.004, 0.008, 0.016, 0.032)
 # Shortest wavelengths to choose from, and the signal-to-noise ratio of a wave worth keeping.
 SHORTEST_KM = (10.0, 9.0, 8.0, 7.0, 6.0)
-FAINT = 0.03
+FAINT = 0.1
 FEWEST_SLOPES = 100
 # Exact data would otherwise drive the noise towards the error of the waves themselves.
 NOISE_FACTORS = (0.2, 20.0)
@@ -45,7 +45,7 @@ class Covariances:
         Random walk of a pass's error, in metres per root kilometre: currents, tides and
         path delays that the corrections miss.
     shortest_km : float
-        The shortest wavelength worth solving for.
+        The shortest wavelength worth solving for in a typical window.
     """
 
     spectrum: Spectrum
@@ -95,8 +95,12 @@ def fit_covariances(slopes: Slopes) -> Covariances:
         # The first noise levels had taken up some of the drift.
         model = _with_best_drift(pilots, _refit(pilots, model)[0])
     model, windows = _refit(pilots, model)
-    shortest = min(_shortest_km(window, model.spectrum) for window in windows)
-    return replace(model, shortest_km=shortest)
+    regional = model.spectrum
+    needs = sorted(
+        shortest_wavelength_km(w, fit_spectrum([w], regional, regional, LOCAL_SPREAD, 4)[0])
+        for w in windows
+    )
+    return replace(model, shortest_km=needs[(len(needs) - 1) // 2])
 
 
 def _pilot_slopes(slopes: Slopes) -> list[tuple[Plane, Slopes]]:
@@ -172,9 +176,8 @@ def noise_factor(window: Window, solution: Solution) -> float:
     return float(np.clip(np.sqrt(ratio), 0.5, NOISE_FACTORS[1]))
 
 
-def _shortest_km(window: Window, regional: Spectrum) -> float:
+def shortest_wavelength_km(window: Window, spectrum: Spectrum) -> float:
     """The longest of the candidate wavelengths at which this window's signal is lost in noise."""
-    spectrum, _ = fit_spectrum([window], regional, regional, LOCAL_SPREAD, 4)
     waves = window.waves
     outer = waves.wavenumber > 0.8 * waves.highest
     # Heights have white noise, so they know every short wave of the geoid about equally well.

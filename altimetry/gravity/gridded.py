@@ -131,4 +131,4 @@ def _correlation(first: Floats, second: Floats) -> float:
     """About zero, not about the means: a constant tilt has a sign too."""
     known = np.isfinite(first + second)
     a, b = first[known], second[known]
-    return float(a @ b / max(np.sqrt((a @ a) * (b @ b)), 1e-300))
+    return float(a @ b / (np.sqrt((a @ a) * (b @ b)) + 1e-300))

@@ -1,6 +1,7 @@
 """Marine gravity from altimeter tracks or from grids, by remove, compute and restore."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -200,7 +201,12 @@ def _check_settings(
 
 def _sort_inputs(tracks: Any, geoid: Any, deflections: Any) -> dict[str, list[Any]]:
     files = {"tracks": [], "geoid": _as_list(geoid), "deflections": _as_list(deflections)}
-    for source in _as_list(tracks):
+    # A file named twice, as overlapping patterns do, would count as twice the evidence.
+    distinct = {
+        Path(source).resolve() if isinstance(source, str | Path) else id(source): source
+        for source in _as_list(tracks)
+    }
+    for source in distinct.values():
         files[grid_inputs.grid_kind(source) or "tracks"].append(source)
     if not any(files.values()):
         raise InputError("there is nothing to compute from; give tracks, --geoid or --deflections")

@@ -73,7 +73,7 @@ class ShipGravityResult(Result):
 
 def read_cruises(cruises: CruiseSource | Sequence[CruiseSource]) -> pd.DataFrame:
     """The records of one or more files, each once, by cruise and time."""
-    tables = [*map(read_ship_gravity, cruises if isinstance(cruises, list | tuple) else [cruises])]  # type: ignore[arg-type]
+    tables = [*map(read_ship_gravity, cruises if isinstance(cruises, list | tuple) else [cruises])]
     if not tables:
         raise InputError("no cruise was given; name at least one MGD77 or MGD77T file")
     records = pd.concat(tables).drop_duplicates().sort_values(["cruise", "time"], ignore_index=True)

@@ -126,7 +126,7 @@ def split_passes(
     steps, joined = passes.steps_m(), passes.joined
     if not joined.any():
         return replace(passes, number=np.arange(len(passes))), GROUND_SPEED_M_S
-    joined &= steps <= max(GAP_M, GAP_SAMPLES * np.median(steps[joined]))
+    joined &= steps <= max(GAP_M, GAP_SAMPLES * float(np.median(steps[joined])))
     joined &= pauses <= max(GAP_SECONDS, 4 * GAP_SAMPLES * np.median(pauses[joined]))
     timed = joined & (pauses > 0)
     speed = float(np.median(steps[timed] / pauses[timed])) if timed.any() else GROUND_SPEED_M_S

@@ -1,11 +1,6 @@
-"""Inverse Vening Meinesz, collocation and the reference field beside their peers.
+"""Inverse Vening Meinesz, collocation and the reference field beside their peers."""
 
-The whole South China Sea from four simulated missions comes last, and takes the longest.
-"""
-
-import tempfile
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -17,7 +12,6 @@ from scipy.special import j0, j1
 from altimetry.gravity.collocation import MARGIN_KM, collocate
 from altimetry.gravity.covariance_fit import fit_covariances
 from altimetry.gravity.harmonics import normal_gravity, synthesise
-from altimetry.gravity.marine import marine_gravity
 from altimetry.gravity.simulate import BuriedMasses, random_gravity_model
 from altimetry.gravity.vening_meinesz import TAPER, inverse_vening_meinesz
 from altimetry.gravity.waves import Plane
@@ -26,7 +20,6 @@ from altimetry.tracks.prepare import prepare_tracks
 from altimetry.tracks.slopes import Slopes
 from bathycore.grids import make_grid
 from bathycore.region import Region, node_axes
-from bathycore.write.netcdf import write_netcdf
 from benchmarks.measure import measure, report, report_scaling, scale_argument
 
 MISSIONS = ("geosat", "ers-1", "jason-1", "cryosat-2")
@@ -141,7 +134,7 @@ def collocation(share):
 
 
 def bench_collocation(scale):
-    share = max(0.07 * scale, 0.01)
+    share = max(0.06 * scale, 0.01)
     (slopes, covariances), (x, y, truth) = fitted_slopes(share), field(share)
     collocate(slopes, x[:9], y[:9], covariances)
     ours = measure(lambda: collocation(share))
@@ -155,6 +148,8 @@ def bench_collocation(scale):
     remark = f"{len(slopes):,} slopes; errors {errors[0]:.1f} and {errors[1]:.1f} µrad at 80 nodes"
     seconds = peer.seconds / len(rows) * len(x) * len(y)
     report("Collocation of slopes", ours, "a dense solve per node", seconds, 30, remark)
+    fitted_slopes(share / 10)
+    report_scaling("Collocation of slopes", collocation, share)
 
 
 def bench_reference(scale):
@@ -173,21 +168,7 @@ def bench_reference(scale):
     report("Reference field, degree 2160", ours, "pyshtools per point", seconds, 300, remark)
 
 
-def bench_whole_sea(scale):
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, f"{name}.nc") for name in MISSIONS]
-        for tracks, path in zip(heights(scale), files, strict=True):
-            write_netcdf(tracks, path)
-        run = measure(lambda: marine_gravity(files, region=sea(scale), reference="none"))
-    error = run.value.grid["gravity_anomaly"].values - field(scale)[2]["gravity_anomaly"]
-    print(
-        f"| Simulated tracks to gravity, {sea(scale)} | {run.seconds:.3g} s | | | "
-        f"{run.peak_mb:.0f} MB | {run.value.summary['slopes']:,} slopes; "
-        f"RMSE {np.sqrt(np.mean(error[30:-30, 30:-30] ** 2)):.2f} mGal |"
-    )
-
-
 if __name__ == "__main__":
     chosen = scale_argument(__doc__)
-    for bench in (bench_vening_meinesz, bench_collocation, bench_reference, bench_whole_sea):
+    for bench in (bench_vening_meinesz, bench_collocation, bench_reference):
         bench(chosen)

@@ -26,6 +26,7 @@ MASSES = BuriedMasses.random("179.4/180.6/61.75/62.25", 40, peak_mgal=35, seed=3
 MODEL = random_gravity_model(120)
 X, Y = node_axes(AREA, "1m", True)
 FIELD = MASSES.field(X, Y[:, None])
+SHORT_PASS = pd.DataFrame({"lon": X[::4], "lat": 62, "ssh": 0, "track": 1})
 SHORE_KM = 111.2 * np.hypot((X - 180.5) * 0.47, Y[:, None] - 62.2) - 18
 
 
@@ -177,6 +178,14 @@ def test_far_from_the_data_there_is_the_reference_or_nothing():
     ("changes", "message"),
     [
         ({}, "nothing to compute"),
+        ({"tracks": [SHORT_PASS, SHORT_PASS]}, "only 27"),
+        (
+            {
+                "deflections": deflection_grid(),
+                "ship_gravity": SHORT_PASS.assign(time="2000-01-01T00:00", lat=0, faa=1),
+            },
+            "has no track within",
+        ),
         ({"method": "fft"}, "choose ivm or lsc"),
         ({"region": "0/1/88/90"}, "passes 89"),
         ({"rate_hz": 0}, "--rate-hz"),
@@ -190,7 +199,6 @@ def test_far_from_the_data_there_is_the_reference_or_nothing():
         ({"geoid": make_grid(X, Y, 4326, z=FIELD["geoid"] - 4000)}, "no geoid does"),
         ({"tracks": make_grid(X, Y, 4326, z=FIELD["geoid"])}, "pass it with --geoid"),
         ({"tracks": pd.DataFrame({"lon": X, "lat": 0, "ssh": 0, "track": 1})}, "no track has"),
-        ({"tracks": pd.DataFrame({"lon": X[::4], "lat": 62, "ssh": 0, "track": 1})}, "only 27"),
     ],
 )
 def test_bad_input_is_refused_with_its_remedy(changes, message):
