@@ -14,10 +14,10 @@ from bathycore.arrays import Floats, Ints
 from bathycore.parallel import parallel_map
 
 # In nodes: the distance between patches, and the width over which one fades into the next.
-_PITCH = 12
-_FADE = 6
+_PITCH = 14
+_FADE = 4
 _MARGIN = 2
-_MOST_CLOSE = 500
+_MOST_CLOSE = 700
 _NEAREST = 48
 _NEAREST_PER_LEVEL = 24
 _LEVELS = 7

@@ -8,7 +8,7 @@ import numpy as np
 
 from altimetry.depth import inputs
 from altimetry.depth.bandpass import BandPass
-from altimetry.depth.cruises import CruiseFaults, find_faults
+from altimetry.depth.cruises import CruiseFaults
 from altimetry.depth.field import GravityField
 from altimetry.depth.ggm import CONTRAST_RANGE, GravityGeologic, best_density_contrast
 from altimetry.depth.kriging import GravityKriging
@@ -23,8 +23,9 @@ from altimetry.depth.leaderboard import (
     sounding_distance_m,
 )
 from altimetry.depth.regression import PUBLISHED_DEGREE, PUBLISHED_RADIUS_M, RegressionModel
+from altimetry.depth.screening import fit_screened
 from altimetry.depth.surface import DepthModel, SoundingsAlone
-from bathycore.arrays import Bools, Floats, Ints
+from bathycore.arrays import Bools, Floats
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
 from bathycore.grids import grid_crs, make_grid
@@ -40,9 +41,6 @@ Method = Literal["auto", "kriging", "ggm", "regression", "bandpass"]
 
 # Below this many soundings the covariance could learn the withheld ones, so each fold fits its own.
 _FEW_SOUNDINGS = 600
-_SCREENING_ROUNDS = 2
-# The share of soundings whose verdict must change before the covariance is fitted again.
-_REFIT_SHARE = 0.03
 _LEAST_SKILL = 0.03
 
 
@@ -133,11 +131,9 @@ def gravity_depth(
         degree = reference_grid.attrs.get("max_degree", PUBLISHED_DEGREE)
         radius_m = radius_m or PUBLISHED_RADIUS_M * PUBLISHED_DEGREE / degree
 
-    kriging, faults = _screened_kriging(
-        field, raw, cruise, len(cruise_names), prior_m, screen, seed
+    kriging, points, sound, faults = fit_screened(
+        GravityKriging(prior_m, seed=seed), field, raw, cruise, len(cruise_names), screen
     )
-    points = faults.corrected(raw, cruise)
-    sound = faults.noise_m[cruise] == 0
     folds, block_m = blocks_like_gaps(field, points, seed)
     contrast = density_contrast or best_density_contrast(field, points, folds)
     shared = kriging.covariance_ if len(points) > _FEW_SOUNDINGS else None
@@ -231,30 +227,6 @@ def _read_all(soundings: SoundingsSource | Sequence[SoundingsSource] | None) -> 
             "from NOAA NCEI (Trackline Geophysical Data) and the IHO DCDB"
         )
     return [read_soundings(source) for source in sources]
-
-
-def _screened_kriging(
-    field: GravityField,
-    raw: Soundings,
-    cruise: Ints,
-    cruises: int,
-    prior_m: Floats | None,
-    screen: bool,
-    seed: int,
-) -> tuple[GravityKriging, CruiseFaults]:
-    """Fit and screen in turn, as bad cruises inflate the covariance that should expose them."""
-    faults = CruiseFaults.none(cruises)
-    kriging = GravityKriging(prior_m, seed=seed).fit(field, raw)
-    for _ in range(_SCREENING_ROUNDS if screen else 0):
-        earlier, faults = faults, find_faults(field, kriging, raw, cruise, faults)
-        if not (faults.found | earlier.found).any():
-            break
-        settled = np.mean((faults.found != earlier.found)[cruise]) < _REFIT_SHARE
-        covariance = kriging.covariance_ if settled else None
-        kriging = GravityKriging(prior_m, covariance, seed).fit(
-            field, faults.corrected(raw, cruise)
-        )
-    return kriging, faults
 
 
 def _layers(

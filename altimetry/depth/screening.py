@@ -1,0 +1,64 @@
+"""From raw soundings of many cruises to corrected ones and a kriging fitted to them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from altimetry.depth.cruises import CruiseFaults, find_faults
+from altimetry.depth.field import GravityField
+from altimetry.depth.kriging import GravityKriging
+from bathycore.arrays import Bools, Ints
+from bathycore.soundings import Soundings
+
+_ROUNDS = 2
+# The share of soundings that must change before the covariance is fitted again.
+_REFIT_SHARE = 0.03
+_MOST_PER_CELL = 2
+# How much even perfect soundings of one cell differ.
+_WITHIN_CELL_M = 30.0
+
+
+def fit_screened(
+    kriging: GravityKriging,
+    field: GravityField,
+    raw: Soundings,
+    cruise: Ints,
+    cruises: int,
+    screen: bool,
+) -> tuple[GravityKriging, Soundings, Bools, CruiseFaults]:
+    """Fit and screen in turn, as bad cruises inflate the covariance that should expose them.
+
+    Returns the fitted kriging; its soundings, corrected and merged in crowded cells; which of
+    those are not from a noisy cruise; and the faults that were found.
+    """
+
+    def refitted(soundings: Soundings, changed_share: float) -> GravityKriging:
+        covariance = kriging.covariance_ if changed_share < _REFIT_SHARE else None
+        return GravityKriging(kriging.prior, covariance, kriging.seed).fit(field, soundings)
+
+    faults = CruiseFaults.none(cruises)
+    kriging.fit(field, raw)
+    for _ in range(_ROUNDS if screen else 0):
+        earlier, faults = faults, find_faults(field, kriging, raw, cruise, faults)
+        if not (faults.found | earlier.found).any():
+            break
+        changed = (faults.found != earlier.found)[cruise]
+        kriging = refitted(faults.corrected(raw, cruise), changed.mean())
+    points, sound = _merged(field, faults.corrected(raw, cruise), faults.noise_m[cruise] == 0)
+    if len(points) < len(raw):
+        kriging = refitted(points, 1 - len(points) / len(raw))
+    return kriging, points, sound, faults
+
+
+def _merged(field: GravityField, soundings: Soundings, sound: Bools) -> tuple[Soundings, Bools]:
+    """One weighted mean for each cell that many cruises cross, so that patches stay small."""
+    cell = field.cell(soundings.x, soundings.y)
+    crowded = np.bincount(cell)[cell] > _MOST_PER_CELL
+    group = np.unique(np.where(crowded, -1 - cell, np.arange(len(cell))), return_inverse=True)[1]
+    assert soundings.uncertainty is not None
+    weight = 1 / (soundings.uncertainty**2 + _WITHIN_CELL_M**2)
+    means = {
+        name: np.bincount(group, weight * getattr(soundings, name)) / np.bincount(group, weight)
+        for name in ("x", "y", "elevation", "uncertainty")
+    }
+    return replace(soundings, **means), np.bincount(group, sound) > 0
