@@ -114,12 +114,15 @@ def _from_table(table: Table) -> xr.Dataset:
             records["track"] = _pairs(_labels(table, cycle), records["track"])
     if mission := table.find(["mission", "satellite"]):
         records["mission"] = table.labels(mission)
-    # A count of seconds has no known origin, so it is not a time.
-    if (time := table.find(vocabulary.TIME)) and table.frame[time].dtype.kind not in "fiu":
+    time = table.find(vocabulary.TIME)
+    if time and _labels(table, time).dtype.kind in "fiu" and table.frame[time].dtype.kind != "M":
+        log.warning("%s: %s counts from an unknown origin, and is left out", table.name, time)
+    elif time:
         date = table.find(["date"])
         records["time"] = table.times(date, time) if date and date != time else table.times(time)
     log.info("%s: %s, with %s", table.name, table.how, ", ".join(records))
-    return described(records).assign_attrs(table.facts)
+    placed = np.isfinite(records["lon"] + records["lat"])
+    return described(records).isel(record=placed).assign_attrs(table.facts)
 
 
 def _labels(table: Table, column: str) -> Any:

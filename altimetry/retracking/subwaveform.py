@@ -210,7 +210,7 @@ def _sea_levels(plateaus: Floats, gain: Floats, bright: float) -> Floats:
                 value = plateaus[gate, lane] * gain[gate]
                 totals[lane] += value if value <= limits[lane] else np.float32(0)
                 kept[lane] += np.float32(value <= limits[lane])
-        levels = totals / np.maximum(kept, np.float32(1))
+        levels[:] = totals / np.maximum(kept, np.float32(1))
     return levels
 
 

@@ -41,8 +41,7 @@ def sea_echo(window: Window, lag: Floats, wave_height_m: Floats) -> Floats:
 @cache
 def _sea_table(window: Window) -> Floats:
     """The flat surface's response, spread by the pulse and by each height of waves."""
-    lag = np.arange(-window.gates * _STEPS_PER_GATE, 2 * window.gates * _STEPS_PER_GATE + 1)
-    lag = lag / _STEPS_PER_GATE
+    lag = np.arange(3 * window.gates * _STEPS_PER_GATE + 1) / _STEPS_PER_GATE - window.gates
     flat = np.heaviside(lag, 0.5) * np.exp(-window.decay * lag.clip(0))
     near = np.arange(-40 * _STEPS_PER_GATE, 40 * _STEPS_PER_GATE + 1) / _STEPS_PER_GATE
     pulse = np.sinc(near) ** 2

@@ -1,7 +1,7 @@
 """Retracking of simulated Jason echoes, beside vectorised NumPy and SciPy's least squares.
 
-Both sides of the first row get the same chunks from memory and the same threads. The scaling rows
-run the whole command's work, from a netCDF file to another.
+The first two rows time the retrackers alone, on the same chunks from memory. The last row runs the
+command's whole work from one netCDF file to another, with hashing and the test for clutter.
 """
 
 import tempfile

@@ -137,7 +137,9 @@ def test_refusals_leave_no_output(cli, echoes, tmp_path, change, options, messag
     assert [path.name for path in tmp_path.iterdir()] == ["in.nc"]
 
 
-def test_an_input_is_not_overwritten(files):
+def test_an_input_is_not_overwritten_nor_a_method_guessed(files):
+    with pytest.raises(InputError, match="unknown --method"):
+        retrack(files, method="mle")
     with pytest.raises(InputError, match="also an input"):
         retrack(files, output=files[0])
 
