@@ -2,6 +2,8 @@ from .datum_conversion import convert_datum as convert_datum
 from .errors import InputError as InputError
 from .gridding.grid_soundings import grid_soundings as grid_soundings
 from .grids import make_grid as make_grid
+from .lines import Line as Line
+from .lines import Lines as Lines
 from .parallel import compute_on as compute_on
 from .read.grid import read_grid as read_grid
 from .read.soundings import read_soundings as read_soundings

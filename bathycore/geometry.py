@@ -45,6 +45,11 @@ def crs_label(crs: CRS | None) -> str:
     return ":".join(code) if (code := crs.to_authority()) else crs.name
 
 
+def metres_per_unit(crs: CRS | None) -> float:
+    """Metres in a unit of a projection's x and y; 1 for degrees or no CRS."""
+    return crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
+
+
 def same_crs(a: CRS, b: CRS) -> bool:
     """Whether coordinates mean the same in both, in x, y order."""
     return a is b or a.equals(b, ignore_axis_order=True)

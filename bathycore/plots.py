@@ -66,6 +66,8 @@ def label_map(axes: Axes, geographic: bool, latitude: float) -> None:
     axes.set_ylabel("Latitude (°)" if geographic else "y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
+    # Eastings are long, and would run together on a narrow map.
+    axes.tick_params("x", labelrotation=0 if geographic else 30)
     axes.set_facecolor(_NO_DATA)
 
 

@@ -13,7 +13,14 @@ from pyproj import CRS
 from bathycore.arrays import Floats
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
-from bathycore.geometry import WGS84, could_be_degrees, crs_label, parse_crs, transform_points
+from bathycore.geometry import (
+    WGS84,
+    could_be_degrees,
+    crs_label,
+    metres_per_unit,
+    parse_crs,
+    transform_points,
+)
 from bathycore.grids import grid_axes, grid_crs, grid_name
 from bathycore.sampling import covers, wrap_into
 
@@ -86,6 +93,13 @@ class Soundings:
         """The same points in another CRS. Points that had none are taken to be in it already."""
         x, y = transform_points(self.x, self.y, self.crs, crs)
         return replace(self, x=x, y=y, crs=parse_crs(crs) or self.crs)
+
+    def in_metres(self) -> "Soundings":
+        """Points of a projection in feet, moved to their UTM zone; others unchanged."""
+        if metres_per_unit(self.crs) == 1:
+            return self
+        lon, lat = transform_points(self.x[:1], self.y[:1], self.crs, WGS84)
+        return self.to_crs((32601 if lat[0] >= 0 else 32701) + int((lon[0] + 180) // 6))
 
     def on(self, grid: xr.Dataset) -> "Soundings":
         """The same points in the coordinates of `grid`."""

@@ -11,7 +11,7 @@ from bathycore.accuracy import accuracy
 from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError
 from bathycore.folds import blocked_folds, gap_matched_block_m
-from bathycore.geometry import crs_label, metric_points, wrap_longitude
+from bathycore.geometry import crs_label, metres_per_unit, metric_points, wrap_longitude
 from bathycore.gridding.spline import check_tension, spline_in_tension
 from bathycore.grids import grid_axes, grid_steps_m, is_geographic, make_grid
 from bathycore.parallel import parallel_map
@@ -66,6 +66,12 @@ def grid_soundings(
     read = read[np.isfinite(read.x) & np.isfinite(read.y) & np.isfinite(read.elevation)]
     if not len(read):
         raise InputError(f"{read.name}: holds no sounding with a position and a value")
+    if region is not None and metres_per_unit(read.crs) != 1:
+        raise InputError(
+            f"{read.name}: its positions are not in metres, so its grid is made in UTM; leave out "
+            "--region"
+        )
+    read = read.in_metres()
     area = _extent(read, Spacing.parse(spacing)) if region is None else Region.parse(region)
     x, y = node_axes(area, spacing, read.geographic)
     check_grid_size(len(x), len(y), MOST_SPLINE_NODES)

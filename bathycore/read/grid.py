@@ -11,7 +11,14 @@ from pyproj import CRS
 from bathycore.arrays import Floats, PathLike
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
-from bathycore.geometry import WGS84, could_be_degrees, crs_label, parse_crs, split_crs
+from bathycore.geometry import (
+    WGS84,
+    could_be_degrees,
+    crs_label,
+    metres_per_unit,
+    parse_crs,
+    split_crs,
+)
 from bathycore.grids import make_grid
 from bathycore.read import vocabulary
 from bathycore.read.files import NETCDF_ENDINGS, RASTER_ENDINGS, open_netcdf, reading, require_file
@@ -169,7 +176,7 @@ def _coordinate_system(raw: RawGrid, crs: Any, label: str) -> CRS | None:
                 f"{label}: its axes are too large for longitude and latitude; they may be "
                 "swapped, or need their system named with --crs"
             )
-        if system and system.is_projected and system.axis_info[0].unit_conversion_factor != 1:
+        if system and metres_per_unit(system) != 1:
             raise InputError(f"{label}: {system.name} is not in metres; reproject it with gdalwarp")
         return system
     if not could_be_degrees(raw.x, raw.y):

@@ -16,7 +16,7 @@ from pyproj.exceptions import CRSError
 from bathycore.arrays import Floats, Ints, PathLike
 from bathycore.datums import ELLIPSOID, common_datum, datum_name
 from bathycore.errors import InputError
-from bathycore.geometry import crs_label, parse_crs, split_crs
+from bathycore.geometry import crs_label, metres_per_unit, parse_crs, split_crs
 from bathycore.read.files import reading, require_file
 from bathycore.read.vertical import metres_per
 from bathycore.soundings import Soundings
@@ -266,11 +266,6 @@ def las_frame(
         factor = 1.0
     sign = -1 if axis is not None and axis.direction == "down" else 1
     return LasFrame(horizontal, common_datum(datum, vertical_datum), sign * factor)
-
-
-def metres_per_unit(crs: CRS | None) -> float:
-    """Metres in a unit of a projection's x and y; 1 for degrees or no CRS."""
-    return crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
 
 
 def _stated_crs(reader: Any, path: Path, keys: dict[int, int], needed: bool) -> CRS | None:

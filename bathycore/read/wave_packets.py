@@ -10,8 +10,9 @@ import xarray as xr
 from bathycore.arrays import Ints, PathLike
 from bathycore.constants import LIGHT_SPEED_M_S
 from bathycore.errors import InputError, TooLargeError
+from bathycore.geometry import metres_per_unit
 from bathycore.read.files import require_file
-from bathycore.read.las import las_chunks, las_frame, las_times, metres_per_unit, open_las
+from bathycore.read.las import las_chunks, las_frame, las_times, open_las
 
 log = logging.getLogger(__name__)
 

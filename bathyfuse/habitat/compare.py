@@ -91,7 +91,7 @@ class HabitatResult(Result):
         return figure
 
 
-def habitat(
+def compare_habitat(
     model: GridSource,
     survey: PathLike | pd.DataFrame,
     *,

@@ -18,7 +18,7 @@ from bathycore.constants import METRES_PER_DEGREE
 from bathycore.datum_conversion import convert_datum
 from bathycore.datums import ELLIPSOID, common_datum, datum_name
 from bathycore.errors import InputError
-from bathycore.geometry import WGS84, crs_label, metric_points, transform_points
+from bathycore.geometry import crs_label, metres_per_unit, metric_points
 from bathycore.outliers import spatial_outliers
 from bathycore.provenance import is_simulated, with_provenance
 from bathycore.read.atl24 import ATL24_ENDINGS
@@ -29,7 +29,7 @@ from bathycore.read.files import (
     open_netcdf,
     require_file,
 )
-from bathycore.read.las import LAS_ENDINGS, Classes, metres_per_unit, parse_classes, read_las
+from bathycore.read.las import LAS_ENDINGS, Classes, parse_classes, read_las
 from bathycore.read.soundings import SoundingsSource, read_soundings
 from bathycore.read.wave_packets import read_wave_packets
 from bathycore.region import Spacing
@@ -304,8 +304,7 @@ def _add_grid(result: LidarResult, spacing: str | float, region: str | None) -> 
 
     soundings = result.soundings
     if metres_per_unit(soundings.crs) != 1:
-        lon, lat = transform_points(soundings.x[:1], soundings.y[:1], soundings.crs, WGS84)
-        soundings = soundings.to_crs((32601 if lat[0] >= 0 else 32701) + int((lon[0] + 180) // 6))
+        soundings = soundings.in_metres()
         result.notes.append(
             f"The positions are not in metres, so the grid is in {crs_label(soundings.crs)}."
         )

@@ -12,9 +12,8 @@ from pyproj import CRS
 from bathycore.arrays import Floats
 from bathycore.datums import common_datum
 from bathycore.errors import InputError
-from bathycore.geometry import parse_crs, split_crs
+from bathycore.geometry import metres_per_unit, parse_crs, split_crs
 from bathycore.read.files import reading
-from bathycore.read.las import metres_per_unit
 from bathycore.read.vertical import metres_per
 from bathyfuse.lidar.channel import LEAD_SAMPLES, Channel
 from bathyfuse.lidar.ranging import GREEN_CHANNELS

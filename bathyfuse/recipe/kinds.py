@@ -194,7 +194,7 @@ _KINDS = (
     Kind(
         "habitat",
         "Habitat",
-        "bathyfuse.habitat.compare:habitat",
+        "bathyfuse.habitat.compare:compare_habitat",
         "findings",
         {"model": _GRID, "survey": _FILE},
     ),

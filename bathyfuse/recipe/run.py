@@ -61,7 +61,7 @@ def _fitted_sources(stage: Stage, recipe: Recipe) -> list[Source]:
     return list(fitted.values())
 
 
-def _marked(result: Any) -> None:
+def _mark_simulated(result: Any) -> None:
     for name in ("grid", "heights"):
         if getattr(result, name, None) is not None:
             getattr(result, name).attrs["simulated"] = "yes"
@@ -99,10 +99,13 @@ def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Path], folder:
                 arguments["fitted"] = [
                     value_of(source) for source in _fitted_sources(stage, recipe)
                 ]
+        if streamed := "output" in stage.kind.supplied:
+            arguments["output"] = folder / stage.product()
         result: Result = stage.kind.load()(**arguments)
     if recipe.header.simulated or any(map(is_simulated, arguments.values())):
-        _marked(result)
-    for name in stage.outputs:
+        streamed &= is_simulated(getattr(result, "heights", None))
+        _mark_simulated(result)
+    for name in stage.outputs[streamed:]:
         result.save(folder / name)
     for part in stage.parts:
         getattr(result, f"save_{part}")(folder / stage.product(part))

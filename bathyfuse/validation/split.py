@@ -7,7 +7,7 @@ import numpy as np
 from bathycore.arrays import Bools, PathLike
 from bathycore.errors import InputError
 from bathycore.folds import blocked_folds, track_folds
-from bathycore.geometry import metric_points
+from bathycore.geometry import metres_per_unit, metric_points
 from bathycore.read.soundings import SoundingsSource, read_soundings
 from bathycore.region import parse_length_m
 from bathycore.results import SoundingsResult
@@ -88,7 +88,7 @@ def _withheld(points: Soundings, share: float, block: str | None, seed: int) -> 
             raise InputError(f"{points.name}: has no track column; withhold blocks instead")
         folds, how = track_folds(points.track, _SHARES, seed), "whole tracks"
     else:
-        places = metric_points(points.x, points.y, points.geographic)
+        places = metric_points(points.x, points.y, points.geographic) * metres_per_unit(points.crs)
         extent_m = max(float(np.ptp(places, axis=0).max()), 1.0)
         block_m = parse_length_m(block) if block else extent_m / _DEFAULT_BLOCKS_ACROSS
         folds, how = blocked_folds(places, block_m, _SHARES, seed), f"blocks of {block_m:.0f} m"

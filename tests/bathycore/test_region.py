@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import Geod
 
+from bathycore import Soundings, grid_soundings
 from bathycore.constants import EARTH_RADIUS_M
 from bathycore.errors import InputError, TooLargeError
 from bathycore.geometry import metric_points, wrap_longitude
+from bathycore.grids import grid_crs
 from bathycore.region import node_axes, parse_length_m
 
 
@@ -71,3 +73,11 @@ def test_metric_points_keep_geodesic_distances(lon, lat, azimuth):
     far_lon, far_lat, _ = Geod(a=EARTH_RADIUS_M, f=0).fwd(lon, lat, azimuth, 50e3)
     a, b = metric_points([lon, far_lon], [lat, far_lat], True)
     assert np.linalg.norm(a - b) == pytest.approx(50e3, abs=1)
+
+
+def test_a_spacing_is_in_metres_even_where_the_survey_is_in_feet():
+    x, y = np.random.default_rng(0).uniform(0, 3280.8, (2, 300))
+    florida_east = Soundings(9e5 + x, 6e5 + y, -5 - x / 1000, "EPSG:2236")
+    grid = grid_soundings(florida_east, spacing="50metre").grid
+    assert grid_crs(grid).to_epsg() == 32617
+    assert 21 <= grid.sizes["x"] <= 23

@@ -9,7 +9,7 @@ from bathycore.errors import InputError
 from bathycore.geometry import transform_points
 from bathycore.grids import make_grid
 from bathycore.write.grid import write_grid
-from bathyfuse.habitat.compare import habitat
+from bathyfuse.habitat.compare import compare_habitat
 from bathyfuse.habitat.groups import games_howell, kruskal_wallis
 
 WEST, SOUTH = 470_000, 2_290_000
@@ -52,7 +52,7 @@ def test_games_howell_of_two_groups_is_welchs_test():
 
 
 def test_what_changes_with_depth_is_found_and_what_does_not_is_not(survey):
-    result = habitat(model(), survey)
+    result = compare_habitat(model(), survey)
     assert result.points["depth_class"].value_counts(sort=False).to_dict() == {
         "to 1 m": 20,
         "1 to 2 m": 20,
@@ -76,21 +76,21 @@ def test_species_may_have_a_column_each_and_points_may_be_in_degrees(survey):
             "Halodule": np.where(survey.index >= 20, 35, 0),
         }
     )
-    result = habitat(model(), wide, species="Thalassia,Halodule")
-    expected = habitat(model(), survey, variables=[]).tables["Groups"]
+    result = compare_habitat(model(), wide, species="Thalassia,Halodule")
+    expected = compare_habitat(model(), survey, variables=[]).tables["Groups"]
     pd.testing.assert_frame_equal(result.tables["Groups"], expected)
 
 
 def test_ellipsoidal_heights_need_a_water_level(survey):
     with pytest.raises(InputError, match="--water-level"):
-        habitat(model(12.7, "ellipsoid"), survey)
-    result = habitat(model(12.7, "ellipsoid"), survey, water_level=12.7)
+        compare_habitat(model(12.7, "ellipsoid"), survey)
+    result = compare_habitat(model(12.7, "ellipsoid"), survey, water_level=12.7)
     np.testing.assert_allclose(result.points["model_depth"], np.arange(1, 61) / 20, atol=1e-5)
 
 
 def test_gaps_constants_and_empty_classes_are_reported(survey):
     survey.loc[0, "x"], survey.loc[1, "y"], survey.loc[2, "cover"] = 0, np.nan, np.nan
-    result = habitat(model(), survey.assign(height=5.0), depth_classes="1,10")
+    result = compare_habitat(model(), survey.assign(height=5.0), depth_classes="1,10")
     tests = result.tables["Kruskal-Wallis"].set_index("variable")
     assert result.summary["without_depth"] == 2
     assert tests.loc["cover", ["groups", "n"]].tolist() == [2, 57]
@@ -112,7 +112,7 @@ def test_gaps_constants_and_empty_classes_are_reported(survey):
 )
 def test_bad_input_is_refused(survey, change, settings, message):
     with pytest.raises(InputError, match=message):
-        habitat(model(), change(survey), **settings)
+        compare_habitat(model(), change(survey), **settings)
 
 
 def test_the_command_writes_points_tests_and_box_plots(cli, survey, tmp_path):

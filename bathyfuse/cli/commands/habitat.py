@@ -41,11 +41,11 @@ def command(
 ) -> None:
     """Class survey points by a model's depth, and test how cover and species differ."""
     from bathycore.write.atomic import check_output
-    from bathyfuse.habitat.compare import HABITAT_ENDINGS, habitat
+    from bathyfuse.habitat.compare import HABITAT_ENDINGS
 
     for path in output or ():
         check_output(path, HABITAT_ENDINGS, [model, survey])
-    result = habitat(
+    result = compare_habitat(
         model,
         survey,
         variables=variables,
