@@ -48,7 +48,7 @@ class Features:
     def ratio_bands(self) -> list[str]:
         """The two bands of the ratio; none if the scene has only one."""
         visible = self.water.visible
-        pair: list[str] = [name for name in ("blue", "green", "red") if name in visible][:2]
+        pair = [name for name in visible if name in ("blue", "green", "red")][:2]
         return pair if len(pair) == 2 else visible[:2] * (len(visible) > 1)
 
     @property
