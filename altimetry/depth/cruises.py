@@ -143,7 +143,8 @@ def _biases(
     squares, values = columns.power(2), whitening @ residual
 
     biases, errors = np.zeros(columns.shape[1]), values
-    free, chosen = np.tile(open_to_doubt, 2), []
+    free = np.tile(open_to_doubt, 2)
+    chosen: list[int] = []
     for _ in range(_MOST_CORRECTIONS):
         trust = student_trust(errors)
         evidence = free * np.abs((trust * errors) @ columns) / np.sqrt(trust @ squares + 1e-30)

@@ -82,12 +82,12 @@ class GravityField:
 
     def window_sum(self, x: Floats, y: Floats, values: Floats, sigma_m: float) -> Floats:
         """A layer of Gaussian-weighted sums of scattered values."""
-        sums = np.bincount(self.cell(x, y), values, self.gravity.size).reshape(self.gravity.shape)
-        return self.local_mean(sums, sigma_m)
+        sums = np.bincount(self.cell(x, y), values, self.gravity.size).astype(float)
+        return self.local_mean(sums.reshape(self.gravity.shape), sigma_m)
 
     def slopes(self, values: Floats) -> tuple[Floats, Floats]:
         """The east and north derivatives of a layer, per metre."""
-        north, east = np.gradient(values)
+        north, east = np.array(np.gradient(values))
         return east / self._east_steps_m()[:, None], north / self.steps_m[1]
 
     def low_pass(self, values: Floats, sigma_m: float) -> Floats:

@@ -46,7 +46,7 @@ def read_gravity(source: GridSource, variable: str | None, region: str | None) -
             f"there are {np.isfinite(gravity).sum()} values on {gravity.shape[0]} x "
             f"{gravity.shape[1]} nodes; use a larger grid or --region"
         )
-    check_grid_size(*gravity.shape[::-1], MOST_NODES)
+    check_grid_size(gravity.shape[1], gravity.shape[0], MOST_NODES)
     largest = float(np.nanmax(np.abs(gravity)))
     if not _SMALLEST_MGAL < largest < _LARGEST_MGAL:
         raise InputError(

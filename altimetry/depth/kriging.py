@@ -61,7 +61,7 @@ class GravityKriging:
         design = self.predictors_.at(soundings.x, soundings.y)
         self.level_ = float(np.median(soundings.elevation - design.expected))
         values = soundings.elevation - design.expected - self.level_
-        stated = np.zeros(len(values))
+        stated: Floats = np.zeros(len(values))
         if soundings.uncertainty is not None:
             stated = np.nan_to_num(soundings.uncertainty) ** 2
         sets = earlier_neighbours(design.points_m, self.seed)
@@ -70,8 +70,8 @@ class GravityKriging:
         if covariance is None:
             guess = Covariance.initial(design, soundings.elevation, self.predictors_.band_m_)
             # Early soundings lie far from their neighbours, and so teach how to bridge gaps.
-            chosen = np.geomspace(_FIT_POINTS / 2, max(len(sets), _FIT_POINTS), _FIT_POINTS // 2)
-            chosen = np.union1d(np.arange(_FIT_POINTS // 2), chosen.astype(int))
+            later = np.geomspace(_FIT_POINTS / 2, max(len(sets), _FIT_POINTS), _FIT_POINTS // 2)
+            chosen = np.union1d(np.arange(_FIT_POINTS // 2), later.astype(int))
             chosen = chosen[chosen < len(sets)]
             covariance = fit_covariance(guess, design, values, stated, sets[chosen], _EVALUATIONS)
         self.covariance_ = covariance

@@ -152,7 +152,7 @@ def gravity_depth(
         ALONE: SoundingsAlone(),
     }
     trial = cross_validate(field, points, candidates, folds, sound)
-    weights = trial.weights() if method == AUTO else {method: 1.0}
+    weights: dict[str, float] = trial.weights() if method == AUTO else {method: 1.0}
     models = {
         name: kriging if name == KRIGING else candidates[name].fit(field, points)
         for name, weight in weights.items()

@@ -1,6 +1,7 @@
 """What gravity says about each place: the expected relief, and how rough the rest is."""
 
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
@@ -167,10 +168,14 @@ def _smooth_surface(field: GravityField, x: Floats, y: Floats, values: Floats) -
 def _parker_excess(field: GravityField, floor: Floats) -> Floats:
     """The gravity of `floor` beyond the first term of Parker's series, as metres of plate."""
     level = float(floor.mean())
+    # Under a shallow mean level the series needs help to converge at short wavelengths.
+    depth_m = max(-level, float(np.abs(floor - level).max()) / 2)
     excess, term = np.zeros(floor.shape), floor - level
     for n in range(2, _PARKER_TERMS + 1):
         term = term * (floor - level) / n
-        # Under a shallow mean level the series needs help to converge at short wavelengths.
-        damping = max(-level, float(np.abs(floor - level).max()) / 2)
-        excess += field.filtered(term, lambda k, n=n, d=damping: k ** (n - 1) * np.exp(-k * d))  # type: ignore[misc]
+        excess += field.filtered(term, partial(_parker_response, n, depth_m))
     return excess
+
+
+def _parker_response(n: int, depth_m: float, k: Floats) -> Floats:
+    return k ** (n - 1) * np.exp(-k * depth_m)

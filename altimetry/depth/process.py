@@ -116,7 +116,7 @@ def student_trust(errors: Floats) -> Floats:
 
 def fit_drift(drift: Floats, values: Floats) -> Floats:
     """Robust coefficients, standard normal a priori, for whitened columns and values."""
-    trust = np.ones(len(values))
+    trust: Floats = np.ones(len(values))
     for _ in range(_TREND_ROUNDS):
         precision = (drift.T * trust) @ drift + np.eye(drift.shape[1])
         coefficients = np.linalg.solve(precision, drift.T @ (trust * values))

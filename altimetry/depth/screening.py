@@ -57,8 +57,9 @@ def _merged(field: GravityField, soundings: Soundings, sound: Bools) -> tuple[So
     group = np.unique(np.where(crowded, -1 - cell, np.arange(len(cell))), return_inverse=True)[1]
     assert soundings.uncertainty is not None
     weight = 1 / (soundings.uncertainty**2 + _WITHIN_CELL_M**2)
-    means = {
-        name: np.bincount(group, weight * getattr(soundings, name)) / np.bincount(group, weight)
-        for name in ("x", "y", "elevation", "uncertainty")
-    }
-    return replace(soundings, **means), np.bincount(group, sound) > 0
+    x, y, elevation, uncertainty = (
+        np.bincount(group, weight * column) / np.bincount(group, weight)
+        for column in (soundings.x, soundings.y, soundings.elevation, soundings.uncertainty)
+    )
+    merged = replace(soundings, x=x, y=y, elevation=elevation, uncertainty=uncertainty)
+    return merged, np.bincount(group, sound) > 0
