@@ -10,5 +10,6 @@ from .read.soundings import read_soundings as read_soundings
 from .read.vector import read_lines as read_lines
 from .sampling import sample_grid as sample_grid
 from .soundings import Soundings as Soundings
+from .tides import correct_for_tide as correct_for_tide
 from .write.grid import write_grid as write_grid
 from .write.points import write_soundings as write_soundings
