@@ -132,6 +132,12 @@ def _nodes(values: Floats) -> tuple[Floats, Ints]:
     return nodes, index
 
 
+def _stops_short(line: Ints, length: int) -> bool:
+    """Whether the list runs through whole lines of the grid, and then part of one more."""
+    starts = np.flatnonzero(np.diff(line, prepend=-1))
+    return len(starts) > 2 and bool(np.all(np.diff(starts) == length)) and len(line) % length > 0
+
+
 def from_table(table: Table, crs: Any) -> RawGrid:
     """An ``x y z`` list in any order. Nodes that it leaves out are unknown."""
     positions = find_positions(table, None, crs)
@@ -144,6 +150,12 @@ def from_table(table: Table, crs: Any) -> RawGrid:
         )
     if len(np.unique(row * len(x) + column)) < known.sum():
         raise InputError(f"{table.name}: gives some nodes twice; a grid has one value for each")
+    whole = known.sum() == len(x) * len(y) or "format_version" in table.facts
+    if not whole and (_stops_short(row, len(x)) or _stops_short(column, len(y))):
+        raise InputError(
+            f"{table.name}: ends in the middle of a row of the grid, so it looks truncated; "
+            "download it again"
+        )
     layers = {}
     others = [name for name in table.columns if name not in positions.columns]
     for name in others if table.has_header else others[:1]:

@@ -256,3 +256,12 @@ def test_resampling_agrees_with_sampling_at_gaps_and_edges():
     expected = sample_grid(model(), "elevation", *np.meshgrid(lon, lat))
     found = resample(model(), "elevation", make_grid(lon - 360, lat, 4326))
     np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_an_xyz_list_cut_between_two_lines_is_refused(tmp_path):
+    rows = surface().to_dataframe().reset_index()[["lon", "lat", "z"]].to_numpy()
+    np.savetxt(tmp_path / "g.xyz", rows[:40])
+    with pytest.raises(InputError, match="truncated"):
+        read_grid(tmp_path / "g.xyz")
+    np.savetxt(tmp_path / "g.xyz", rows[rows[:, 2] < -900])
+    assert np.isnan(read_grid(tmp_path / "g.xyz").elevation).any()
