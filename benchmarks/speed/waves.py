@@ -37,13 +37,14 @@ def main() -> None:
     grid = ours.value.grid
     rmse = accuracy(grid["elevation"], resample(barred_beach(size), "elevation", grid))["rmse"]
     memory = f"{'within' if ours.peak_mb <= MOST_MB else 'missed the limit of'} {MOST_MB} MB"
+    share = ours.value.summary["percent_of_view"]
     report(
         f"Depth from waves, {FRAMES} simulated frames of {size} x {size}",
         ours,
         "recording them",
         FRAMES * INTERVAL_S,
         target=1,
-        remark=f"{memory}; RMSE {rmse:.2f} m over {ours.value.summary['percent_of_view']:.0f} % of the view",
+        remark=f"{memory}; RMSE {rmse:.2f} m over {share:.0f} % of the view",
     )
 
 

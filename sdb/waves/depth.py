@@ -103,7 +103,7 @@ def wave_depth(
     Bell (1999), Coastal Engineering 37, 513-527. Holman, Plant & Holland (2013), Journal of
     Geophysical Research: Oceans 118, 2595-2609.
     """
-    sources = list(stacks) if isinstance(stacks, list | tuple) else [stacks]
+    sources: list[Any] = list(stacks) if isinstance(stacks, list | tuple) else [stacks]
     _check_settings(sources, method, bed_change)
     step = None if spacing is None else Spacing.parse(spacing)
     tides = _tides(water_level, len(sources), tide_unit, tide_zone)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Bools, Floats, Ints
 from bathycore.parallel import parallel_map
 from sdb.waves.estimate import Estimate, Flag, Nodes
 from sdb.waves.local import Misfits, Trial, measure
@@ -38,7 +38,7 @@ class _Step:
     current_m_s: Floats
     current_error_m: Floats
     k: Floats
-    has_waves: Floats
+    has_waves: Bools
 
 
 def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m: float) -> Estimate:
@@ -51,7 +51,7 @@ def fit_dispersion(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m:
     current = np.stack([trains.spread(part, nodes) for part in trains.current_m_s])
     edge = edge_taper(spectra.valid, _EDGE_WAVELENGTHS * wavelength_m / max(spectra.steps_m))
     width = _window_width_m(depth, trains, wavelength_m, spectra.steps_m)
-    noise = np.zeros((_DRAWS, *nodes.shape))
+    noise: Floats = np.zeros((_DRAWS, *nodes.shape))
     for _ in range(_ROUNDS):
         pixel_depth = interpolate(depth, nodes, *(np.arange(size) for size in edge.shape))
         trial = Trial(
@@ -94,7 +94,9 @@ def _window_width_m(
 
     Narrower ones would not part free waves from the harmonics that shadowing adds to an image.
     """
-    omega = intrinsic_frequency(np.array(2 * np.pi / wavelength_m), np.nanmedian(trains.depth_m))
+    omega = intrinsic_frequency(
+        np.array(2 * np.pi / wavelength_m), float(np.nanmedian(trains.depth_m))
+    )
     length = np.clip(2 * np.pi / wavenumber(omega, depth_m), wavelength_m / 2, 1.5 * wavelength_m)
     return np.maximum(_WINDOW_WAVELENGTHS * length, 2 * max(steps_m))
 
@@ -125,7 +127,7 @@ def _solve(misfits: Misfits, band: Ints, trial: Trial) -> _Step:
     node, by_depth, by_current = misfits.node, misfits.slopes[0], misfits.slopes[1:]
 
     def total(values: Floats) -> Floats:
-        return np.bincount(node, values, size)
+        return np.bincount(node, values, size).astype(float, copy=False)
 
     # The misfit as it would be in still water, so that the prior acts on the whole current.
     current = trial.current_m_s.reshape(2, -1)
@@ -159,7 +161,7 @@ def _solve(misfits: Misfits, band: Ints, trial: Trial) -> _Step:
     noise = signs @ (pull / np.maximum(1 - share, 0.2))
 
     clarity = np.minimum(misfits.strength, 30)
-    presence = total(clarity * misfits.presence) / np.maximum(total(clarity), 1e-9)
+    presence = total(misfits.strength * misfits.presence) / (total(misfits.strength) + 1e-9)
     count = total(np.ones_like(clarity))
     has_waves = (count >= 2) & (total(clarity) > _LEAST_STRENGTH * count)
     change = np.clip(change, -0.5 * trial.depth_m.ravel(), 0.7 * trial.depth_m.ravel())

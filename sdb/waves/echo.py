@@ -63,7 +63,8 @@ def find_surf(mean: Floats, flicker: Floats, valid: Bools, range_m: Floats | Non
     # A logarithmic receiver shrinks both ratios. Its images are known by their speckle: video has
     # so little that pale sand or glare would pass this test.
     excess = (mean - usual_mean) / usual_flicker
-    patchy |= (usual_flicker > 0.08 * usual_mean) & (livelier > 1.3) & (excess > 0.3)
+    if np.median(flicker[valid] / mean[valid]) > 0.08:
+        patchy |= (livelier > 1.4) & (excess > 0.3)
     white = (brighter > 1.5) & (excess > 1) & (livelier > 0.7)
     surf = ndimage.binary_opening(valid & (patchy | white), np.ones((2, 2)))
     # On the fringe only the highest waves break, which is enough to shift the phase of the image.

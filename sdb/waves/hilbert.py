@@ -26,7 +26,7 @@ def hilbert_depth(spectra: Spectra, trains: Trains, nodes: Nodes, wavelength_m: 
     width = _WINDOW_WAVELENGTHS * wavelength_m / np.array([dy, dx])
     edge = edge_taper(spectra.valid)
 
-    def mean(image: Complexes) -> Complexes:
+    def mean(image: Floats) -> Floats:
         return nodes.take(ndimage.gaussian_filter(image, width, mode="constant"))
 
     speeds, omegas, weights, coherences = [], [], [], []

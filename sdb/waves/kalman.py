@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Bools, Floats, Ints
 
 _GATE = 3.0  # standard deviations
 
@@ -30,7 +30,7 @@ def combine(
     Elevation, its standard deviation, and the number of sequences it rests on.
     """
     # Each filter is (mean, variance, count, support) at every node.
-    leader = np.zeros((4, *elevations_m.shape[1:]))
+    leader: Floats = np.zeros((4, *elevations_m.shape[1:]))
     leader[:2] = np.nan
     rival = leader.copy()
     for value, sigma, elapsed in zip(
@@ -54,7 +54,7 @@ def combine(
     return leader[0], np.sqrt(leader[1] + doubt), leader[2].astype(int)
 
 
-def _update(state: Floats, fresh: Floats) -> tuple[Floats, Floats]:
+def _update(state: Floats, fresh: Floats) -> tuple[Floats, Bools]:
     """The filter after an estimate, and where that passed the gate."""
     mean, variance, count, support = state
     innovation, total = fresh[0] - mean, variance + fresh[1]

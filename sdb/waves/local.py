@@ -40,8 +40,8 @@ class Trial:
     def windows(self) -> Floats:
         """(3, y, x): each window's sum, sum of squares and mean k², as the view's edge cuts it."""
         dx, dy = self.steps_m
-        north, east = np.gradient(np.pad(self.edge, 1), dy, dx)
-        edges = np.stack([self.edge, east[1:-1, 1:-1], north[1:-1, 1:-1]])
+        north, east = np.array(np.gradient(np.pad(self.edge, 1), dy, dx))[:, 1:-1, 1:-1]
+        edges = np.stack([self.edge, east, north])
         return _window_moments(edges, self.nodes.rows, self.nodes.columns, self.width_m, dx, dy)
 
 
@@ -82,7 +82,7 @@ def measure(trial: Trial, waves: tuple[float, Complexes, Complexes, Floats, Floa
     following = np.sum(along * trial.current_m_s[:, row, column], axis=0)
     k = wavenumber(omega, depth, following)
 
-    dx, dy = trial.steps_m
+    pixel = np.array(trial.steps_m)[:, None]
     width = trial.width_m[row, column]
     area, energy, bandwidth = trial.windows[:, row, column]
     # Centred here, the window passes noise whose mean k² is the predicted one: no pull either way.
@@ -99,8 +99,8 @@ def measure(trial: Trial, waves: tuple[float, Complexes, Complexes, Floats, Floa
         trial.edge,
         pixel_row,
         pixel_column,
-        centre * [[dx], [dy]],
-        width / [[dx], [dy]],
+        centre * pixel,
+        width / pixel,
     )
 
     wave = np.where(wave == 0, 1e-9, wave)
@@ -190,7 +190,8 @@ def _window_moments(
     """See `Trial.windows`; ``edges`` is the taper and its east and north derivatives."""
     _, ny, nx = edges.shape
     moments = np.zeros((3, len(rows), len(columns)))
-    for r, c in np.ndindex(len(rows), len(columns)):
+    for node in range(widths_m.size):
+        r, c = divmod(node, len(columns))
         width = widths_m[r, c]
         top, down = _gabor(rows[r], ny, 0.0, width / dy)
         left, across = _gabor(columns[c], nx, 0.0, width / dx)

@@ -64,7 +64,7 @@ def map_sequence(
         layers |= dict(zip(CURRENTS, current, strict=True))
     x, y = grid_axes(stack.grid)
     grid = make_grid(
-        x[nodes.columns], y[nodes.rows], grid_crs(stack.grid), **layers, flag=estimate.flag
+        x[nodes.columns], y[nodes.rows], grid_crs(stack.grid), None, **layers, flag=estimate.flag
     )
     if first is not None:
         grid = _onto(grid, first, stack.name)
@@ -117,7 +117,7 @@ def _onto(grid: xr.Dataset, first: xr.Dataset, name: str) -> xr.Dataset:
     layers = {str(key): resample(grid, str(key), first) for key in grid if key != "flag"}
     lost = np.isnan(flag) | ((flag == Flag.OK) & np.isnan(layers["elevation"]))
     flag = np.where(lost, Flag.NOT_SEEN, flag).astype(np.uint8)
-    return make_grid(*grid_axes(first), grid_crs(first), **layers, flag=flag)
+    return make_grid(*grid_axes(first), grid_crs(first), None, **layers, flag=flag)
 
 
 def combine_maps(

@@ -18,11 +18,11 @@ from sdb.waves.stack import WaveStack, check_stack_size, resampled
 log = logging.getLogger(__name__)
 
 
-def polar_dims(intensity: xr.DataArray) -> tuple[Hashable, Hashable] | None:
-    """The azimuth and range dimensions, if the images are sweeps."""
+def polar_dims(intensity: xr.DataArray) -> tuple[Hashable, ...]:
+    """The azimuth and range dimensions, or none if the images are not sweeps."""
     dims = {str(dim).lower(): dim for dim in intensity.dims}
     azimuth = dims.get("azimuth") or dims.get("bearing")
-    return (azimuth, dims["range"]) if azimuth and "range" in dims else None
+    return (azimuth, dims["range"]) if azimuth and "range" in dims else ()
 
 
 def from_sweeps(
@@ -34,7 +34,7 @@ def from_sweeps(
     antenna: tuple[float, float] | None,
 ) -> WaveStack:
     """Resample sweeps at the size of a range cell. Azimuth is clockwise from true north."""
-    dims = polar_dims(intensity) or ()
+    dims = polar_dims(intensity)
     if missing := [str(dim) for dim in dims if dim not in intensity.coords]:
         raise InputError(f"{name}: has no values for {missing[0]}; add it as a coordinate")
     intensity = intensity.transpose(..., *dims).sortby(dims[1])
@@ -126,6 +126,6 @@ def _bearing_and_distance(
         east, north = east - antenna[0], north - antenna[1]
         return np.degrees(np.arctan2(east, north)), np.hypot(east, north)
     lon, lat = transform_points(east, north, crs, crs.geodetic_crs)
-    origin = (np.full_like(lon, part) for part in transform_points(*antenna, crs, crs.geodetic_crs))
-    bearing, _, distance = ellipsoid.inv(*origin, lon, lat)
+    lon0, lat0 = transform_points(*antenna, crs, crs.geodetic_crs)
+    bearing, _, distance = ellipsoid.inv(np.full_like(lon, lon0), np.full_like(lat, lat0), lon, lat)
     return bearing, distance

@@ -123,7 +123,7 @@ def _incident_waves(
 
     ky = _forward_wavenumber(omega, kx, depth_m, sea)
     off_heading = np.degrees(np.arctan2(kx, ky)) - sea.heading_deg
-    share = (ky > 0) * np.exp(-0.5 * (off_heading / sea.spread_deg) ** 2)
+    share = np.where(ky > 0, np.exp(-0.5 * (off_heading / sea.spread_deg) ** 2), 0.0)
     share /= share.sum(axis=1, keepdims=True) + 1e-300
     draws = rng.normal(size=share.shape) + 1j * rng.normal(size=share.shape)
     return fft.ifft(np.sqrt(variance * share) * draws, norm="forward").astype(np.complex64)

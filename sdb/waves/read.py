@@ -99,7 +99,7 @@ def _from_dataset(
         raise InputError(f"{name}: has no frames; export it again")
     times_s, epoch = _times(intensity[time], time in dataset.variables, name, frame_interval)
     if antenna is None and "antenna_x" in dataset.attrs:
-        antenna = _position([dataset.attrs["antenna_x"], dataset.attrs.get("antenna_y")])
+        antenna = _position([dataset.attrs["antenna_x"], dataset.attrs.get("antenna_y", np.nan)])
     if polar_dims(intensity):
         stack = from_sweeps(intensity, dataset.attrs, times_s, name, crs, antenna)
     else:
@@ -110,7 +110,8 @@ def _from_dataset(
         isinstance(level, int | float | np.number) and np.isfinite(level)
     ):
         raise InputError(f"{name}: its water_level is {level!r}; make it a number of metres")
-    return replace(stack, epoch=epoch, water_level_m=level, simulated=is_simulated(dataset))
+    level_m = None if level is None else float(level)
+    return replace(stack, epoch=epoch, water_level_m=level_m, simulated=is_simulated(dataset))
 
 
 def _intensity(dataset: xr.Dataset, name: str, variable: str | None) -> xr.DataArray:

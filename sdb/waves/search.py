@@ -98,9 +98,9 @@ def find_trains(spectra: Spectra, wavelength_m: float) -> Trains:
     search = partial(_search_strip, columns, width, spectra.omega, spectra.nyquist, spectra.steps_m)
     strips = list(parallel_map(search, map(strip, rows), "Finding waves"))
     verdict, *layers = (np.stack(layer, axis=-2) for layer in zip(*strips, strict=True))
-    # Where most tiles see a drift, the few that see waves have mistaken it.
-    votes = ndimage.uniform_filter(verdict.astype(float), 5, mode="constant")
-    trains = Trains(tiles, (verdict == _WAVES) & (votes > 1e-6), *layers)
+    # A few tiles that see waves, alone or amid a drift, are mistaken.
+    votes = ndimage.convolve(verdict, np.ones((5, 5), int), mode="constant")
+    trains = Trains(tiles, (verdict == _WAVES) & (votes >= min(5, verdict.size / 3)), *layers)
     trains.heading[..., ~trains.found] = np.nan
     # A real frequency is found far and wide; a chance peak only in the tiles that overlap on it.
     extent = np.isfinite(trains.heading).any(axis=1).sum(axis=(1, 2))
@@ -160,6 +160,8 @@ def _search_tile(
     evidence, kept, depth, current, misfit = max(readings, key=lambda reading: reading[0].sum())
     if evidence.sum() < max(_LEAST_EVIDENCE, _LEAST_SHARE_ON_SHELL * weight[kept].sum()):
         return _NOTHING, *blank
+    if depth < 1.2 * SHALLOWEST_M:  # the best shell is merely the slowest on offer
+        return _NOTHING, *blank
     drift, speed = _best_drift(omega[index], kx, ky, weight, bin_width)
     # Real waves in the shallows look much like a drift too, but unbroken ones are never so slow.
     if drift > (0.8 if speed < _SLOWEST_WAVE_M_S else 1.3) * evidence.sum():
@@ -185,7 +187,16 @@ def _background(power: Floats) -> Floats:
     quartile = len(power) // 4
     by_wavenumber = np.partition(power / by_frequency, quartile, axis=0)[quartile]
     by_wavenumber = ndimage.uniform_filter(by_wavenumber, 5, mode="wrap") / -np.log(0.75)
-    return by_frequency * by_wavenumber + floor
+    background = by_frequency * by_wavenumber + floor
+
+    # Slow, broad patches over white noise escape that model, but unlike waves have no direction.
+    _, height, width = power.shape
+    ring = np.rint(np.hypot(fft.fftfreq(height)[:, None] * height, fft.fftfreq(width) * width))
+    for radius in range(1, min(height, width) // 3):
+        cells = ring == radius
+        around = ndimage.uniform_filter1d(np.median(power[:, cells], axis=1), 5) / np.log(2)
+        background[:, cells] = np.maximum(background[:, cells], around[:, None])
+    return background
 
 
 def _peaks(

@@ -36,7 +36,7 @@ def barred_beach(
     along, offshore = axis / axis[-1], (0.95 - axis / axis[-1])[:, None]
     profile = np.sign(offshore) * np.abs(offshore / 0.95) ** 0.8
     crest = 0.27 + 0.03 * np.sin(2 * np.pi * along / 0.55)
-    bar = 0.1 * np.exp(-0.5 * ((offshore - crest) / 0.045) ** 2)
+    bar = 0.15 * np.exp(-0.5 * ((offshore - crest) / 0.045) ** 2)
     grid = make_grid(origin[0] + axis, origin[1] + axis, crs, elevation=deepest_m * (bar - profile))
     return grid.assign_attrs(simulated="yes")
 

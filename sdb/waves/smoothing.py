@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, ndimage, sparse
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Bools, Floats
 
 Smoother = Callable[[Floats], Floats]
 
@@ -57,8 +57,8 @@ def _smoother(weight: Floats, penalty: sparse.csr_array) -> Smoother:
     # The floor keeps nodes far from any measurement near their given value.
     diagonal = weight.ravel() + 1e-5
     # Numbering the nodes along the shorter side keeps the band narrow.
-    order = np.arange(weight.size).reshape(weight.shape)
-    order = (order.T if weight.shape[1] > weight.shape[0] else order).ravel()
+    index = np.arange(weight.size).reshape(weight.shape)
+    order = (index.T if weight.shape[1] > weight.shape[0] else index).ravel()
     lower = sparse.tril((penalty + sparse.diags_array(diagonal))[order][:, order]).tocoo()
     band = np.zeros((np.max(lower.row - lower.col) + 1, weight.size), order="F")
     band[lower.row - lower.col, lower.col] = lower.data
@@ -97,7 +97,7 @@ def _bending_energy(
     return (across.T @ across + 2 * twist.T @ twist + along.T @ along).tocsr()
 
 
-def local_mean(values: Floats, weight: Floats, width: float) -> Floats:
+def local_mean(values: Floats, weight: Floats | Bools, width: float) -> Floats:
     """Weighted mean under a Gaussian of ``width`` cells; zero where there is no weight."""
     total = ndimage.gaussian_filter(weight.astype(float), width, mode="constant")
     summed = ndimage.gaussian_filter(values * weight, width, mode="constant")

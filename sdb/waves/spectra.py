@@ -67,8 +67,8 @@ def temporal_spectra(
     transform = np.concatenate([waves * taper, waves * taper_rate])
 
     if count != len(times_s) or np.abs(even - times_s).max() > 0.01 * interval:
-        rows, columns = (index[:: max(1, valid.sum() // 2000)] for index in np.nonzero(valid))
-        sample = _without_spikes(frames[:, rows, columns].astype(float))
+        y, x = (index[:: max(1, valid.sum() // 2000)] for index in np.nonzero(valid))
+        sample = _without_spikes(frames[:, y, x].astype(float))
         transform = transform @ _gap_filler(sample, times_s, even)
 
     real, imaginary = transform.real.astype(np.float32), transform.imag.astype(np.float32)
@@ -87,11 +87,14 @@ def temporal_spectra(
 
 
 def _without_spikes(frames: Floats) -> Floats:
-    """Clip what brightens a pixel for under a tenth of the time: boats, birds, other radars."""
+    """Remove what brightens a pixel for under a tenth of the time: boats, birds, other radars."""
     ordered = np.sort(frames, axis=0)
     low, middle, high = (ordered[round(share * (len(frames) - 1))] for share in (0.1, 0.5, 0.9))
     reach = 2.5 * np.maximum(high - middle, middle - low)
-    return np.clip(frames, middle - reach, middle + reach)
+    departure = frames - middle
+    # Hampel's redescending rule: kept up to the reach, gone at twice that.
+    size = np.abs(departure)
+    return middle + np.copysign(np.minimum(size, np.maximum(2 * reach - size, 0)), departure)
 
 
 def _gap_filler(sample: Floats, times_s: Floats, even_s: Floats) -> Floats:

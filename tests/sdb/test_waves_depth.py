@@ -115,9 +115,10 @@ TEXTURE = ndimage.gaussian_filter(NOISE[0], 1.2, mode="wrap")
         NOISE,
         NOISE**2,
         ndimage.gaussian_filter(NOISE, (1, 2, 1)),
+        ndimage.gaussian_filter(NOISE, (2, 1.5, 1.5)),
         np.array([np.roll(TEXTURE, step, axis=0) for step in range(96)]) + 0.1 * NOISE,
     ],
-    ids=["white", "speckle", "blurred", "drifting"],
+    ids=["white", "speckle", "blurred", "slow-patches", "drifting"],
 )
 def test_noise_gives_no_depths(frames, method):
     result = wave_depth(as_stack(frames), method=method)
@@ -143,7 +144,7 @@ def test_one_frequency_cannot_tell_depth_from_current_and_says_so():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"interval": 3.3}, {"pixel": 1.5, "size": 150, "interval": 0.2, "count": 360}],
+    [{}, {"interval": 3.3}, {"pixel": 1.5, "size": 150, "interval": 0.2, "count": 560}],
     ids=["plain", "aliased", "fine-and-fast"],
 )
 def test_analytic_waves_give_their_depth(options):
