@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
 
-_MOST_TRIAL_POINTS = 20_000
+_MOST_QUERIES = 20_000
 
 
 def _plane(points_m: Floats) -> Floats:
@@ -27,9 +27,17 @@ def _plane(points_m: Floats) -> Floats:
     return points_m @ np.column_stack([east, np.cross(up / np.linalg.norm(up), east)])
 
 
+def _squares(points_m: Floats, block_m: float) -> Ints:
+    """The number of each point's square, counting only the occupied ones."""
+    plane = _plane(np.asarray(points_m, dtype=float))
+    cell = np.floor((plane - plane.min(axis=0)) / block_m).astype(np.int64)
+    key = np.ravel_multi_index(tuple(cell.T), cell.max(axis=0) + 1)
+    return np.unique(key, return_inverse=True)[1]
+
+
 def _deal(group: Ints, count: int, seed: int) -> Ints:
     """Deal shuffled groups to the fold that has the fewest points so far."""
-    sizes = np.bincount(group)
+    sizes = np.bincount(group).tolist()
     fold, load = np.empty(len(sizes), dtype=int), [0] * count
     for index in np.random.default_rng(seed).permutation(len(sizes)):
         fold[index] = lightest = load.index(min(load))
@@ -42,10 +50,7 @@ def blocked_folds(points_m: Floats, block_m: float, count: int = 5, seed: int = 
 
     With fewer occupied squares than `count`, there are only as many folds as squares.
     """
-    plane = _plane(np.asarray(points_m, dtype=float))
-    cell = np.floor((plane - plane.min(axis=0)) / block_m).astype(np.int64)
-    key = np.ravel_multi_index(tuple(cell.T), cell.max(axis=0) + 1)
-    return _deal(np.unique(key, return_inverse=True)[1], count, seed)
+    return _deal(_squares(points_m, block_m), count, seed)
 
 
 def track_folds(track: NDArray[Any], count: int = 5, seed: int = 0) -> Ints:
@@ -78,22 +83,31 @@ def gap_matched_block_m(
     """
     from scipy.spatial import cKDTree
 
-    rng = np.random.default_rng(seed)
-    points, targets = (
-        rng.choice(cloud, _MOST_TRIAL_POINTS, replace=False)
-        if len(cloud) > _MOST_TRIAL_POINTS
-        else cloud
-        for cloud in (points_m, targets_m)
-    )
-    extent = max(float(np.ptp(_plane(points), axis=0).max()), 1.0)
+    if len(targets_m) > _MOST_QUERIES:
+        targets_m = np.random.default_rng(seed).choice(targets_m, _MOST_QUERIES, replace=False)
+    extent = max(float(np.ptp(_plane(points_m), axis=0).max()), 1.0)
     levels, floor = np.linspace(0.1, 0.9, 9), extent * 1e-4
-    wanted = np.log(np.quantile(cKDTree(points_m).query(targets)[0], levels) + floor)
+    wanted = np.log(np.quantile(cKDTree(points_m).query(targets_m)[0], levels) + floor)
     best, best_misfit = extent / 1000, np.inf
     for block in np.geomspace(extent / 1000, extent / 3, 18):
-        if blocked_folds(points, block, 2 * count, seed).max() + 1 < 2 * count:
+        squares = _squares(points_m, block)
+        if squares.max() + 1 < 2 * count:
             break
-        gaps = withheld_gaps_m(points, blocked_folds(points, block, count, seed))
-        misfit = np.abs(np.log(np.quantile(gaps, levels) + floor) - wanted).mean()
-        if misfit < best_misfit:
+        gaps = _some_gaps_m(points_m, _deal(squares, count, seed))
+        excess = np.log(np.quantile(gaps, levels) + floor) - wanted
+        if (misfit := np.abs(excess).mean()) < best_misfit:
             best, best_misfit = float(block), misfit
+        elif excess.min() > 0:
+            break  # wider blocks only widen the gaps further
     return best
+
+
+def _some_gaps_m(points_m: Floats, folds: Ints) -> Floats:
+    """Of many points, only the queries are thinned: thinning the kept ones would widen the gaps."""
+    from scipy.spatial import cKDTree
+
+    if len(points_m) <= _MOST_QUERIES:
+        return withheld_gaps_m(points_m, folds)
+    out = points_m[folds == 0]
+    tree = cKDTree(points_m[folds != 0], balanced_tree=False, compact_nodes=False)
+    return tree.query(out[:: 1 + len(out) // _MOST_QUERIES])[0]

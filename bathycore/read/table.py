@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -35,6 +36,8 @@ from bathycore.read.layout import (
 )
 from bathycore.read.text import read_utf8
 from bathycore.read.vocabulary import bare_name
+
+log = logging.getLogger(__name__)
 
 _HEAD_LINES = 200
 _SPARE_COLUMNS = 3
@@ -252,21 +255,23 @@ def _parse_body(
         )
     last_used = np.flatnonzero(filled.any()).max(initial=0)
     frame = frame.loc[filled.any(axis=1), : max(last_used, layout.width - 1)]
-    return _without_text_rows(frame, layout)
+    return _without_text_rows(frame, layout, path)
 
 
-def _without_text_rows(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+def _without_text_rows(frame: pd.DataFrame, layout: Layout, path: Path) -> pd.DataFrame:
     """Drop the repeated headers of joined files, and a footer."""
     if frame[0].dtype.kind != "O":
         return frame
     if layout.names and 1 in frame:
         top = frame[[0, 1]].astype(str).apply(lambda column: column.str.strip())
         frame = frame[~(top == layout.names[:2]).all(axis=1)] if len(layout.names) > 1 else frame
+    fewest_values = min(2, sum(is_value(str(cell)) for cell in frame.iloc[0].dropna()))
     for _ in range(min(5, len(frame) - 1)):
         cells = [str(cell) for cell in frame.iloc[-1].dropna()]
-        is_total = bare_name(cells[0]) in _TOTALS
-        if not is_total and (is_value(cells[0]) or sum(map(is_value, cells)) > 1):
+        is_data = is_value(cells[0]) or sum(map(is_value, cells)) >= fewest_values
+        if is_data and bare_name(cells[0]) not in _TOTALS:
             break
+        log.info("%s, line %d: is a footer, and is left out", path, frame.index[-1])
         frame = frame.iloc[:-1]
     return frame
 

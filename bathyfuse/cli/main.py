@@ -17,6 +17,7 @@ from bathycore.errors import InputError
 from bathycore.version import __version__
 from bathyfuse.cli import commands
 from bathyfuse.cli.display import reporting_to_terminal
+from bathyfuse.cli.options import READING_OPTIONS
 
 _RUNNING = "How to run"
 _RUN_OPTIONS = {
@@ -52,28 +53,31 @@ def _start_quickly() -> None:
         del sys.modules["dask"]
 
 
-def _with_run_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options that say where it runs and how much it tells."""
+def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options for where it runs and, if it asks, for how to read its input."""
+    signature = inspect.signature(command, eval_str=True)
+    reading = READING_OPTIONS if "reading" in signature.parameters else {}
 
     @functools.wraps(command)
     def run(workers: int | None, scheduler: str | None, quiet: bool, **arguments: Any) -> None:
         _start_quickly()
         from bathycore.parallel import compute_on
 
+        if reading:
+            arguments["reading"] = {name: arguments.pop(name) for name in reading}
         with reporting_to_terminal(quiet), compute_on(workers, scheduler):
             command(**arguments)
 
-    signature = inspect.signature(command, eval_str=True)
-    added = [
+    parameters = [own for name, own in signature.parameters.items() if name != "reading"]
+    parameters += [
         inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=False if name == "quiet" else None,
             annotation=annotation,
         )
-        for name, annotation in _RUN_OPTIONS.items()
+        for name, annotation in (reading | _RUN_OPTIONS).items()
     ]
-    parameters = [*signature.parameters.values(), *added]
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
@@ -107,7 +111,7 @@ def build_app(wanted: str | None = None) -> typer.Typer:
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)
         else:
-            app.command(name, no_args_is_help=name != "demo")(_with_run_options(module.command))
+            app.command(name, no_args_is_help=name != "demo")(_with_shared_options(module.command))
     return app
 
 

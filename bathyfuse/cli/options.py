@@ -1,7 +1,7 @@
 """Options that several commands share, so that they are spelt and explained alike."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,3 +46,14 @@ VerticalDatum = Annotated[
 Nodata = Annotated[
     float | None, typer.Option(help="Value that marks a missing depth.", rich_help_panel=_READING)
 ]
+
+# A command with an argument `reading` gets all of these as options, gathered in that dictionary.
+Reading = dict[str, Any]
+READING_OPTIONS = {
+    "columns": Columns,
+    "crs": Crs,
+    "positive": Positive,
+    "unit": Unit,
+    "vertical_datum": VerticalDatum,
+    "nodata": Nodata,
+}

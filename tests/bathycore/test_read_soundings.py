@@ -284,3 +284,10 @@ def test_any_text_gives_finite_soundings_or_a_clear_error(saved, content):
 def test_real_tables(real_data, name, options, count, first):
     soundings = read_soundings(real_data(name), **options)
     assert (len(soundings), soundings.elevation[0]) == (count, first)
+
+
+def test_rows_that_start_with_a_name_are_no_footer(saved):
+    rows = "".join(f"frame_{n}.png,{n}\n" for n in range(8))
+    assert read_table(saved(f"file,seconds\n{rows}End\n")).numbers("seconds").tolist() == [
+        *range(8)
+    ]

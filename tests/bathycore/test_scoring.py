@@ -49,8 +49,9 @@ def test_a_track_is_never_split_between_folds():
         track_folds(track[:3])
 
 
-def test_matched_blocks_leave_gaps_like_those_to_be_bridged():
-    along, line = np.meshgrid(np.arange(0, 1e5, 200), np.arange(0, 1e5, 1e4))
+@pytest.mark.parametrize("step_m", [200, 10])
+def test_matched_blocks_leave_gaps_like_those_to_be_bridged(step_m):
+    along, line = np.meshgrid(np.arange(0, 1e5, step_m), np.arange(0, 1e5, 1e4))
     points = np.column_stack([along.ravel(), line.ravel()])
     targets = np.random.default_rng(0).uniform(0, 9e4, (2000, 2))
     gaps = withheld_gaps_m(points, blocked_folds(points, gap_matched_block_m(points, targets)))

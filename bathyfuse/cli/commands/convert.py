@@ -20,16 +20,10 @@ def command(
     variable: Annotated[
         str | None, typer.Option(help="The variable or band to take, if a grid has several.")
     ] = None,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
 ) -> None:
     """Write a file again in a form that states its sign, unit, CRS and datum."""
-    from typing import Any
-
     from bathycore.read.grid import read_grid
     from bathycore.read.soundings import read_soundings
     from bathycore.write.atomic import GRID_ENDINGS, check_output
@@ -37,15 +31,9 @@ def command(
     from bathycore.write.points import write_soundings
 
     ending = check_output(output, (*GRID_ENDINGS, ".csv"), [source]).suffix.lower()
-    reading: dict[str, Any] = {
-        "crs": crs,
-        "positive": positive,
-        "unit": unit,
-        "vertical_datum": vertical_datum,
-        "nodata": nodata,
-    }
     if ending == ".csv":
-        write_soundings(read_soundings(source, columns=columns, **reading), output)
+        write_soundings(read_soundings(source, **reading), output)
     else:
+        del reading["columns"]
         write_grid(read_grid(source, layer, variable=variable, **reading), output)
     print(output)

@@ -38,12 +38,8 @@ def command(
         Literal["both", "a", "b"],
         typer.Option(help="The survey that the reading options describe."),
     ] = "both",
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Compare two surveys (A minus B), or one survey's lines, against IHO and CATZOC limits."""
@@ -59,16 +55,11 @@ def command(
     result = crosscheck(
         a,
         b,
-        crs=crs,
         surface=surface,
         cell_size=cell_size,
         water_level=water_level,
         options_for=options_for,
-        columns=columns,
-        positive=positive,
-        unit=unit,
-        vertical_datum=vertical_datum,
-        nodata=nodata,
+        **reading,
     )
     for path in output or ():
         result.save(path)

@@ -28,12 +28,8 @@ def command(
     uncertainty: Annotated[
         float, typer.Option(help="Standard deviation of the conversion, in metres.")
     ] = 0.0,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Convert to another vertical datum by an offset, a separation grid, or else PROJ."""
@@ -51,12 +47,7 @@ def command(
         separation=separation,
         separation_of=separation_of,
         uncertainty=uncertainty,
-        columns=columns,
-        crs=crs,
-        positive=positive,
-        unit=unit,
-        vertical_datum=vertical_datum,
-        nodata=nodata,
+        **reading,
     )
     result.save(output)
     show(result, as_json)

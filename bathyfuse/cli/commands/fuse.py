@@ -53,12 +53,8 @@ def command(
     deep_uncertainty: Annotated[str | None, _sigma_option("the deep grid states")] = None,
     shallow_uncertainty: Annotated[str | None, _sigma_option("a shallow grid states")] = None,
     sounding_uncertainty: Annotated[str | None, _sigma_option("soundings state")] = None,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     read_deep: Annotated[list[str] | None, _reading_option("the deep grid", _GRID_KEYS)] = None,
     read_shallow: Annotated[list[str] | None, _reading_option("shallow grids", _GRID_KEYS)] = None,
     read_coastline: Annotated[list[str] | None, _reading_option("lines", _LINE_KEYS)] = None,
@@ -73,14 +69,6 @@ def command(
 
     coastline, shallow, soundings = coastline or [], shallow or [], soundings or []
     check_output(output, inputs=[deep, *coastline, *shallow, *soundings])
-    reading: dict[str, Any] = {
-        "columns": columns,
-        "crs": crs,
-        "positive": positive,
-        "unit": unit,
-        "vertical_datum": vertical_datum,
-        "nodata": nodata,
-    }
     if not soundings and any(value is not None for value in reading.values()):
         raise InputError(
             "--columns, --crs, --positive, --unit, --vertical-datum and --nodata describe "

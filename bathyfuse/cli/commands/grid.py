@@ -30,12 +30,8 @@ def command(
         ),
     ] = False,
     seed: options.Seed = 0,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Grid soundings by block medians and a spline in tension."""
@@ -45,18 +41,7 @@ def command(
     from bathycore.write.atomic import check_output
 
     check_output(output, inputs=points)
-    parts = [
-        read_soundings(
-            path,
-            columns=columns,
-            crs=crs,
-            positive=positive,
-            unit=unit,
-            vertical_datum=vertical_datum,
-            nodata=nodata,
-        )
-        for path in points
-    ]
+    parts = [read_soundings(path, **reading) for path in points]
     result = grid_soundings(
         Soundings.concat(parts),
         spacing=spacing,

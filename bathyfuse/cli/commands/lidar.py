@@ -55,12 +55,8 @@ def command(
     offset: Annotated[float | None, _datum("Metres to add to every elevation.")] = None,
     separation: Annotated[Path | None, _datum("Grid of one datum above the other.")] = None,
     separation_of: Annotated[str | None, _datum("The datum whose height that grid gives.")] = None,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Turn lidar waveforms, point clouds or ICESat-2 photons into clean soundings or a grid."""
@@ -101,12 +97,7 @@ def command(
         separation_of=separation_of,
         spacing=spacing,
         region=region,
-        columns=columns,
-        crs=crs,
-        positive=cast(Any, positive),
-        unit=unit,
-        vertical_datum=vertical_datum,
-        nodata=nodata,
+        **reading,
     )
     result.save(output)
     if shots and result.shots is not None:

@@ -43,12 +43,8 @@ def command(
     time: image_options.Time = None,
     tide_unit: image_options.TideUnit = None,
     tide_zone: image_options.TideZone = None,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     tile_size: Annotated[int, typer.Option(help="Pixels on the side of a tile.")] = 768,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -63,18 +59,7 @@ def command(
     check_output(output, inputs=inputs)
     if save_model:
         check_output(save_model, MODEL_ENDINGS, inputs)
-    points = [
-        read_soundings(
-            path,
-            columns=columns,
-            crs=crs,
-            positive=positive,
-            unit=unit,
-            vertical_datum=vertical_datum,
-            nodata=nodata,
-        )
-        for path in soundings or []
-    ]
+    points = [read_soundings(path, **reading) for path in soundings or []]
     result = optical_depth(
         images,
         points,

@@ -27,12 +27,8 @@ def command(
     depth_bands: Annotated[
         str | None, typer.Option(help="Edges of the depth bands in metres, such as 0,5,10,20.")
     ] = None,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     as_json: options.Json = False,
 ) -> None:
     """Compare one or more models with independent soundings (model minus check)."""
@@ -45,15 +41,7 @@ def command(
         raise InputError("give at least one model and then the check points: validate MODEL CHECK")
     if output:
         check_output(output, (".html", ".json", ".csv"), [*files, *(fitted or ())])
-    check = read_soundings(
-        files[-1],
-        columns=columns,
-        crs=crs,
-        positive=positive,
-        unit=unit,
-        vertical_datum=vertical_datum,
-        nodata=nodata,
-    )
+    check = read_soundings(files[-1], **reading)
     result = validate(files[:-1], check, fitted=fitted or (), depth_bands=depth_bands)
     if output:
         result.save(output)
