@@ -136,6 +136,7 @@ def _times(table: Table) -> pd.DatetimeIndex:
     # The time of day is hhmm, with any decimals of a minute; the zone is added to reach UTC.
     hours, minutes = np.divmod(_optional(table, "TIME"), 100)
     hours += np.nan_to_num(_optional(table, "TIMEZONE"))
+    hours[np.abs(hours) > 48] = np.nan  # a damaged record, dropped like one with no time
     days = pd.DatetimeIndex(table.times(date))
     return days + pd.to_timedelta(np.round(3600 * hours + 60 * minutes, 2), "s")
 

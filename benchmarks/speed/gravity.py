@@ -121,23 +121,20 @@ def dense_collocation(slopes, covariances):
     return solve
 
 
-@cache
-def fitted_slopes(share):
+def bench_collocation(scale):
+    share = max(0.1 * scale, 0.01)
+    x, y, truth = field(share)
     missions = prepare_tracks(heights(share), sea(share), lambda lon, lat: 0 * lon)
     slopes = Slopes.concat([mission.slopes for mission in missions])
-    return slopes, fit_covariances(slopes)
+    covariances = fit_covariances(slopes)
 
+    def collocation(part):
+        """A part of the nodes, from the middle, so that its tiles have their full margins."""
+        xs, ys = (int(len(axis) * (1 - part**0.5) / 2) for axis in (x, y))
+        return collocate(slopes, x[xs : len(x) - xs], y[ys : len(y) - ys], covariances)
 
-def collocation(share):
-    slopes, covariances = fitted_slopes(share)
-    return collocate(slopes, *field(share)[:2], covariances)
-
-
-def bench_collocation(scale):
-    share = max(0.06 * scale, 0.01)
-    (slopes, covariances), (x, y, truth) = fitted_slopes(share), field(share)
-    collocate(slopes, x[:9], y[:9], covariances)
-    ours = measure(lambda: collocation(share))
+    collocation(0.01)
+    ours = measure(lambda: collocation(1))
     solve = dense_collocation(slopes, covariances)
     rows, columns = np.random.default_rng(0).integers(20, [len(y) - 20, len(x) - 20], (80, 2)).T
     peer = measure(lambda: np.array([*map(solve, x[columns], y[rows])])[:, 0])
@@ -148,8 +145,7 @@ def bench_collocation(scale):
     remark = f"{len(slopes):,} slopes; errors {errors[0]:.1f} and {errors[1]:.1f} µrad at 80 nodes"
     seconds = peer.seconds / len(rows) * len(x) * len(y)
     report("Collocation of slopes", ours, "a dense solve per node", seconds, 30, remark)
-    fitted_slopes(share / 10)
-    report_scaling("Collocation of slopes", collocation, share)
+    report_scaling("Collocation of slopes", collocation)
 
 
 def bench_reference(scale):

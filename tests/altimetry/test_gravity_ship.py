@@ -61,6 +61,13 @@ def test_fixed_columns_hold_any_position_and_anomaly(tmp_path, lat, lon, tenths)
     assert (record.lat, record.lon, record.gravity_anomaly) == (lat / 1e5, lon / 1e5, tenths / 10)
 
 
+@pytest.mark.parametrize("cell", ["\t9\t", "\t2330.5\t"])
+def test_a_record_with_an_impossible_time_is_dropped(tmp_path, cell):
+    damaged = tab_record().replace(cell, "\t999999999999999999990\t")
+    (tmp_path / "toy.m77t").write_text(f"{damaged}\n{tab_record('7')}\n")
+    assert read_ship_gravity(tmp_path / "toy.m77t")["gravity_anomaly"].tolist() == [7]
+
+
 def test_without_anomalies_they_come_from_observed_gravity(tmp_path):
     (tmp_path / "toy.mgd77").write_text(fixed_record(lat=0, anomaly="99999"))
     anomaly = read_ship_gravity(tmp_path / "toy.mgd77")["gravity_anomaly"].item()
