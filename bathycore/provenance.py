@@ -68,7 +68,8 @@ def describe_input(item: Any) -> dict[str, str]:
     """The name and hash of a file, or of an object that came from none."""
     if isinstance(item, xr.DataArray):
         item = item.to_dataset(name=item.name or "array")
-    name, arrays = type(item).__name__, None
+    name = type(item).__name__
+    arrays: Any = None
     if isinstance(item, str | os.PathLike):
         name = os.fspath(item)
     elif isinstance(item, xr.Dataset):

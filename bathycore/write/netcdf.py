@@ -64,6 +64,8 @@ def write_netcdf_grid(grid: xr.Dataset, path: PathLike) -> None:
                     span = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
                     attrs["actual_range"] = np.array(span)
             values = values.astype(np.uint8) if values.dtype == bool else values
-            stored = file.createVariable(name, values.dtype, variable.dims, **options)
+            stored = file.createVariable(
+                name, values.dtype, list(map(str, variable.dims)), **options
+            )
             stored.setncatts(attrs)
             stored[...] = values

@@ -75,7 +75,11 @@ def _write_sonar(floor: Seafloor, folder: Path, seed: int) -> None:
         afloat = (bed < -1.5) & (bed > -45)
         simulate_sonar_log(
             folder / f"line_{number}.nmea",
-            *(values[afloat] for values in (lon, lat, time, bed, _tide_m(time))),
+            lon[afloat],
+            lat[afloat],
+            time[afloat],
+            bed[afloat],
+            _tide_m(time[afloat]),
             seed=seed + number,
         )
 
@@ -100,7 +104,7 @@ def _write_truth(floor: Seafloor, folder: Path, seed: int) -> None:
     lat = rng.uniform(region.south, region.north, 5000)
     reef = np.array(floor.near_atoll(*rng.uniform(-2900, 2900, (2, 8000))))
     for name, (x, y, z) in {
-        "true_region": (lon, lat, floor.at(lon, lat)),
+        "true_region": np.array([lon, lat, floor.at(lon, lat)]),
         "true_reef": reef[:, (reef[2] < 0) & (reef[2] > -20)],
     }.items():
         truth = Soundings(x, y, z, WGS84, vertical_datum=DATUM, simulated=True)
