@@ -13,11 +13,20 @@ from bathycore.geometry import parse_crs, transform_points
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """One line: (n, 2) vertices, all at `elevation_m`. A ring repeats its first vertex."""
+    """One line: (n, 2) vertices, all at `elevation_m`. A ring repeats its first vertex.
+
+    `waterline` marks a shore that was seen at some tide, and so is not at 0 m.
+    """
 
     name: str
     xy: Floats
     elevation_m: float = 0.0
+    waterline: bool = False
+
+    @property
+    def is_shore(self) -> bool:
+        """Whether the line parts land from water."""
+        return self.waterline or self.elevation_m == 0
 
     @property
     def closed(self) -> bool:

@@ -108,14 +108,14 @@ def read_lines(source: LinesSource, *, crs: Any = None, positive: str | None = N
     shapes, table, system = _read_features(path, crs)
     name_column = table.find(["name", "island", "名稱", "名称", "nombre", "nom"])
     names = table.labels(name_column) if name_column else [""] * len(shapes)
+    kinds = table.labels("kind") if "kind" in table.columns else [""] * len(shapes)
     features = []
     for index, level in enumerate(_levels_m(table, positive)):
         for part in shapely.get_parts(shapely.get_parts(shapes[index])):
             for line in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
                 if len(xy := shapely.get_coordinates(line)) > 1:
-                    features.append(
-                        Line(str(names[index]) or f"line {index + 1}", xy, float(level))
-                    )
+                    name = str(names[index]) or f"line {index + 1}"
+                    features.append(Line(name, xy, float(level), bool(kinds[index] == "shore")))
     if not features:
         raise InputError(f"{path}: holds no lines or polygons; a coastline needs them")
     log.info("%s: %d lines (%s)", path, len(features), crs_label(system))

@@ -20,7 +20,12 @@ def write_lines(lines: Lines, path: PathLike) -> None:
     features = [
         {
             "type": "Feature",
-            "properties": {"name": line.name, "elevation": float(line.elevation_m), **marks},
+            "properties": {
+                "name": line.name,
+                "elevation": float(line.elevation_m),
+                "kind": "shore" if line.is_shore else "contour",
+                **marks,
+            },
             "geometry": {"type": "LineString", "coordinates": line.xy.round(8).tolist()},
         }
         for line in lines.to_crs(WGS84).features

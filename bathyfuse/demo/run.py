@@ -8,7 +8,9 @@ from bathycore.arrays import PathLike
 from bathycore.errors import InputError
 from bathycore.write.atomic import check_output, write_text
 from bathyfuse.demo.inputs import write_inputs
+from bathyfuse.demo.picture import write_overview
 from bathyfuse.recipe.build import Build, build
+from bathyfuse.recipe.inputs import quiet_readers
 
 log = logging.getLogger(__name__)
 
@@ -39,4 +41,7 @@ def run_demo(output: PathLike = "demo", seed: int = 0) -> Build:
     write_text(_NOTICE, notice)
     write_inputs(notice.parent, seed)
     write_text(template, recipe)
-    return build(recipe)
+    built = build(recipe)
+    with quiet_readers():
+        write_overview(built.products, built.report.with_name("overview.png"))
+    return built

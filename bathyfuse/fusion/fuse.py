@@ -37,6 +37,7 @@ from bathyfuse.fusion.merge import merge
 from bathyfuse.fusion.model import Model, Source
 from bathyfuse.fusion.observations import observe_grid, observe_soundings, outline
 from bathyfuse.fusion.shores import Traces, land_mask, place_lines, trace
+from bathyfuse.fusion.specks import without_specks
 
 IMPROVEMENT_TABLE = "Misfit along each line"
 # The errors of a deep grid are alike over about this many of its cells.
@@ -128,7 +129,9 @@ def fuse(
     area = layout.place_region(area, deep, notes)
     parts = 1 if step else _refinement(deep, area, radius_m, line_files, grids, points, notes)
     plan = layout.lay_out(deep, area, step, parts, radius_m, tension)
-    model = Model.from_deep(assumed.complete_grid(deep, "deep", given["deep"], notes), plan.lattice)
+    background = assumed.complete_grid(deep, "deep", given["deep"], notes)
+    model = Model.from_deep(background, plan.lattice)
+    grids = [without_specks(grid, background, notes) for grid in grids]
     measured: list[xr.Dataset | Soundings] = [
         assumed.complete_grid(grid, "shallow", given["shallow"], notes) for grid in grids
     ]

@@ -35,7 +35,9 @@ def join(model: Model, traces: Traces, land: Bools, radius_m: float) -> None:
     tied = lattice.corners(ties.column, ties.row)
     deep = model.elevation.copy()
 
-    open_shore = np.array([not line.closed and line.elevation_m >= 0 for line in traces.lines])
+    open_shore = np.array(
+        [not line.closed and (line.is_shore or line.elevation_m > 0) for line in traces.lines]
+    )
     sea = ~land[reach.nodes] & ~open_shore[traces.line[reach.nearest]]
     # Heights that the deep grid is sure of are real hills, and are kept.
     hills = deep > np.maximum(2 * model.sigma, LOW_ISLAND_M)

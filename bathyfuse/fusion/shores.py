@@ -96,13 +96,13 @@ def trace(lines: Sequence[Line], lattice: Lattice) -> Traces:
 def land_mask(
     files: Sequence[Lines], deep: xr.Dataset, lattice: Lattice, notes: list[str]
 ) -> Bools:
-    """Which nodes (flat) lie on islands: inside a closed line at 0 m, but not in its lagoon."""
+    """Which nodes (flat) lie on islands: inside a closed shoreline, but not in its lagoon."""
     from rasterio import Affine
     from rasterio.features import rasterize
 
     land = np.zeros(lattice.shape, dtype=bool)
     for lines in files:
-        rings = [line for line in lines.features if line.closed and line.elevation_m == 0]
+        rings = [line for line in lines.features if line.closed and line.is_shore]
         if not rings:
             continue
         areas = np.array([shapely.polygons(_in_nodes(ring, lattice)) for ring in rings])

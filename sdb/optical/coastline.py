@@ -130,7 +130,7 @@ def extract_coastline(
             if _is_ring(path):
                 kind = "lake" if shapely.LinearRing(path).is_ccw else "island"
             if lakes or kind != "lake":
-                features.append(Line(f"{kind} {len(features) + 1}", xy, level))
+                features.append(Line(f"{kind} {len(features) + 1}", xy, level, waterline=True))
     shorelines = len(features)
     for depth_m in depths_m if grid is not None else ():
         found = _contour(grid, depth_m, min_pixels, frame.crs)

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from bathycore.errors import InputError, TooLargeError
-from bathycore.geometry import transform_points
+from bathycore.geometry import WGS84, transform_points
 from bathycore.grids import flag_meanings, make_grid
 from bathycore.lines import Line, Lines
 from bathycore.read.grid import read_grid
 from bathycore.sampling import sample_grid
 from bathycore.soundings import Soundings
 from bathycore.write.grid import write_grid
+from bathycore.write.lines import write_lines
 from bathyfuse.fusion.fuse import fuse
 from bathyfuse.fusion.model import Source
 from benchmarks.accuracy.fusion import atolls
@@ -211,3 +212,29 @@ def test_the_command_reads_every_kind_of_input(cli, tmp_path):
         run = cli("fuse", tmp_path / arguments[0], *arguments[1:], "-o", output)
         assert run.exit_code and message in run.stderr
         assert output.read_bytes() == earlier
+
+
+@pytest.mark.parametrize(("flagged", "kept"), [(True, False), (False, True)])
+def test_a_distrusted_speck_raises_no_seamount(flagged, kept):
+    image = patch(np.nan, 1.0)
+    image["elevation"][10:12, 10:12] = -20.0
+    image["elevation"][25:, 25:] = -10.0
+    image["extrapolated"] = image["elevation"].notnull().astype("u1") * flagged
+    result = fuse(ocean(-1000), shallow=image, radius="500metre")
+    speck, bank = sample_grid(result.grid, "elevation", [-1000, 1500], [-1000, 1500])
+    assert speck == pytest.approx(-20 if kept else -1000, abs=5)
+    assert bank == pytest.approx(-10, abs=5)
+    assert any("(-1000, -1000)" in note for note in result.notes) != kept
+
+
+@pytest.mark.parametrize("tide_m", [-0.6, 0.6])
+def test_a_waterline_traced_at_any_tide_encloses_land(tmp_path, tide_m):
+    angle = np.radians(np.arange(0, 361, 10) % 360)
+    ring = np.column_stack([115 + 0.01 * np.cos(angle), 15 + 0.01 * np.sin(angle)])
+    write_lines(Lines([Line("islet", ring, tide_m, True)], WGS84), tmp_path / "shore.geojson")
+    axis = np.linspace(-0.1, 0.1, 13)
+    deep = make_grid(115 + axis, 15 + axis, WGS84, elevation=np.full((13, 13), -300.0))
+    result = fuse(deep, coastline=tmp_path / "shore.geojson")
+    assert sample_grid(result.grid, "source", 115, 15, "nearest") == Source.LAND
+    assert sample_grid(result.grid, "elevation", 115, 15) >= 0
+    assert result.summary["improvement_percent"] > 95
