@@ -82,7 +82,9 @@ def _shaded_relief(grid: xr.Dataset, values: Floats) -> tuple[Floats, ScalarMapp
     low, high = _limits(values[values < 0] if has_shore else values)
     # Beside deep water, a linear scale would paint a whole reef in one colour.
     stretched = has_shore and low < -200 and np.mean((values > -_REEF_M) & (values < 0)) > 0.05
-    scale = TwoSlopeNorm(-_REEF_M, low, 0) if stretched else Normalize(low, high)
+    scale = (
+        TwoSlopeNorm(-_REEF_M, low, 0) if stretched else Normalize(low, 0 if has_shore else high)
+    )
     # The palette's darkest end would hide the shading.
     palette = ListedColormap(plt.get_cmap(DEPTH_COLOURS)(np.linspace(0.14, 1, 256)))
     colours = ScalarMappable(scale, palette)

@@ -13,8 +13,8 @@ def write_overview(products: Mapping[str, Path], path: Path) -> None:
     region, atoll = read_grid(products["model"]), read_grid(products["atoll"])
     figure, panels = new_figure(3, size=(4.6, 3.7), simulated=True)
     shown = (
-        (region, "elevation", "From altimeter echoes"),
-        (atoll, "elevation", "With the image and sonar"),
+        (region, "elevation", "The region, mostly from altimetry"),
+        (atoll, "elevation", "The atoll, with image and sonar"),
         (atoll, "source", "Source of each cell"),
     )
     for axes, (grid, layer, title) in zip(panels, shown, strict=True):
