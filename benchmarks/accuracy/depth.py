@@ -63,7 +63,8 @@ def forest(field: GravityField, control: Soundings, check: Soundings) -> Floats:
 
 
 def compare(title: str, cases: Iterator[Case]) -> None:
-    print_header(title, "Soundings alone", "Random forest", "GGM", "auto", "Inside 1.96 σ, %")
+    methods = ("Soundings alone", "Random forest", "GGM", "auto")
+    print_header(title, *methods, "Inside 1.96 σ, %", "Extrapolated, %")
     for name, gravity, control, check in cases:
         field = GravityField.from_grid(gravity)
         contrast = best_density_contrast(field, control, blocks_like_gaps(field, control, 0)[0])
@@ -73,7 +74,9 @@ def compare(title: str, cases: Iterator[Case]) -> None:
             GravityGeologic(contrast).fit(field, control).predict(check.x, check.y),
         ]
         errors = [accuracy(peer, check.elevation)["rmse"] for peer in peers]
-        print_row(name, *errors, *score(gravity_depth(gravity, control), check))
+        result = gravity_depth(gravity, control)
+        flagged = sample_grid(result.grid, "extrapolated", check.x, check.y, "nearest")
+        print_row(name, *errors, *score(result, check), 100 * flagged.mean())
 
 
 def ogasawara() -> tuple[xr.Dataset, Soundings, Soundings, Soundings]:

@@ -23,6 +23,7 @@ from altimetry.depth.simulate import random_seafloor, seafloor_gravity, ship_tra
 from altimetry.depth.surface import SoundingsAlone
 from bathycore.covariance import GaussianCovariance
 from bathycore.grids import make_grid
+from bathycore.read.grid import read_grid
 from bathycore.soundings import Soundings
 
 
@@ -219,12 +220,14 @@ def test_each_point_is_conditioned_once_and_only_on_earlier_ones(count, seed):
     assert (np.diff((sets >= 0).astype(int), axis=1) >= 0).all()
 
 
-def test_kriging_bridges_half_degree_gaps_at_ogasawara(real_data):
-    from bathycore.read.grid import read_grid
-
+@pytest.mark.parametrize(("split", "most_m"), [("gaps", 240), ("tracks", 145)])
+def test_kriging_at_ogasawara(real_data, split, most_m):
     field = GravityField.from_grid(read_grid(real_data("ogasawara/free.txt"), "gravity_anomaly"))
     rows = [np.loadtxt(real_data(f"ogasawara/{name}.txt")) for name in ("control", "check")]
     every = Soundings(*np.vstack(rows).T)
-    kept = (every.x // 0.5 + every.y // 0.5) % 2 == 0
+    kept = {
+        "gaps": (every.x // 0.5 + every.y // 0.5) % 2 == 0,
+        "tracks": np.arange(len(every)) < len(rows[0]),
+    }[split]
     model, check = GravityKriging().fit(field, every[kept]), every[~kept]
-    assert rms(model.predict(check.x, check.y) - check.elevation) < 240
+    assert rms(model.predict(check.x, check.y) - check.elevation) < most_m

@@ -47,12 +47,8 @@ def command(
     constrain: Annotated[
         bool, _tuning("Regression and band-pass: bend the result onto the soundings.")
     ] = True,
-    columns: options.Columns = None,
-    crs: options.Crs = None,
-    positive: options.Positive = None,
-    unit: options.Unit = None,
-    vertical_datum: options.VerticalDatum = None,
-    nodata: options.Nodata = None,
+    *,
+    reading: options.Reading,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -64,14 +60,6 @@ def command(
     files = soundings or []
     others = [Path(path) for path in (prior, reference) if path]
     check_output(output, inputs=[gravity, *files, *others])
-    reading: dict[str, Any] = {
-        "columns": columns,
-        "crs": crs,
-        "positive": positive,
-        "unit": unit,
-        "vertical_datum": vertical_datum,
-        "nodata": nodata,
-    }
     result = gravity_depth(
         gravity,
         [read_soundings(path, **reading) for path in files],
