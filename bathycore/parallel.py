@@ -1,6 +1,7 @@
 """Run tiles of work on local threads or on a Dask cluster."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -8,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from bathycore.errors import InputError
@@ -81,6 +83,14 @@ def worker_count() -> int:
     return engine.workers or cores or 1
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
+    """The search takes longer than a small job, and only an import can change what it finds."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
 def _run_task(function: Callable[[Item], Value], item: Item) -> Value:
     _inside_task.active = True
     try:
@@ -105,8 +115,6 @@ def parallel_map(
     if getattr(_inside_task, "active", False) or total == 1:
         yield from map(function, items)
         return
-    from threadpoolctl import threadpool_limits
-
     workers = worker_count()
     pool, task = (_engine.get() or _Engine()).client, function
     options = {}
@@ -114,7 +122,7 @@ def parallel_map(
         advance = stack.enter_context(reporting(description, total))
         if pool is None:
             # The tiles already fill the cores; threads inside BLAS would only fight them.
-            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
             pool = ThreadPoolExecutor(workers)
             stack.callback(pool.shutdown, cancel_futures=True)
         else:

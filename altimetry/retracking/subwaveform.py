@@ -120,7 +120,8 @@ def _retrack(
                 gates[first + lane], flags[first + lane] = math.nan, Flag.NO_LEADING_EDGE.value
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "arcp"})
+# This and the next allocate nothing, so they need not count references to each echo's view.
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "arcp"}, _nrt=False)
 def _cut_plateaus(
     echoes: Floats, wrapped: int, peaked: bool, edges: Ints, noises: Floats, plateaus: Floats
 ) -> None:
@@ -141,7 +142,7 @@ def _cut_plateaus(
             plateaus[step, lane] = echo[gate] - np.float32(noise) if gate < stop else math.inf
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def _time_edges(
     echoes: Floats,
     wrapped: int,

@@ -35,7 +35,9 @@ def main() -> None:
             pool.submit(write_stack, size, path).result()
         ours = measure(lambda: wave_depth(path))
     grid = ours.value.grid
-    rmse = accuracy(grid["elevation"], resample(barred_beach(size), "elevation", grid))["rmse"]
+    truth = resample(barred_beach(size), "elevation", grid)
+    scores = accuracy(grid["elevation"], truth, grid["uncertainty"])
+    errors = f"RMSE {scores['rmse']:.2f} m, {scores['inside_95']:.0f} % inside 1.96 σ,"
     memory = f"{'within' if ours.peak_mb <= MOST_MB else 'missed the limit of'} {MOST_MB} MB"
     share = ours.value.summary["percent_of_view"]
     report(
@@ -44,7 +46,7 @@ def main() -> None:
         "recording them",
         FRAMES * INTERVAL_S,
         target=1,
-        remark=f"{memory}; RMSE {rmse:.2f} m over {share:.0f} % of the view",
+        remark=f"{memory}; {errors} over {share:.0f} % of the view",
     )
 
 
