@@ -144,9 +144,16 @@ def _label(pixels: Floats, centres: Floats) -> Ints:
     winner, last = np.empty(_LANES, np.int32), centres.shape[1] - 4
     for start in range(0, len(pixels), _LANES):
         rows = pixels[start : start + _LANES]
-        for band in range(rows.shape[1]):
+        if rows.shape[1] == 4:
+            # The usual case: a stride that the compiler knows lets it shuffle whole vectors.
+            flat = rows.reshape(-1)
             for i in range(len(rows)):
-                block[band, i] = rows[i, band]
+                for band in range(4):
+                    block[band, i] = flat[4 * i + band]
+        else:
+            for band in range(rows.shape[1]):
+                for i in range(len(rows)):
+                    block[band, i] = rows[i, band]
         best[:], winner[:] = np.inf, -1
         for k in range(len(centres)):
             if last:
@@ -174,11 +181,12 @@ def _moments(pixels: Floats, labels: Ints, classes: int) -> tuple[Floats, Floats
     counts = np.zeros(classes)
     sums, squares = np.zeros((classes, pixels.shape[1])), np.zeros((classes, pixels.shape[1]))
     for i in range(len(pixels)):
-        counts[labels[i]] += 1
+        label = np.uint16(labels[i])  # unsigned, so that no access tests for a negative index
+        counts[label] += 1
         for band in range(pixels.shape[1]):
             value = np.float64(pixels[i, band])
-            sums[labels[i], band] += value
-            squares[labels[i], band] += value * value
+            sums[label, band] += value
+            squares[label, band] += value * value
     sizes = np.maximum(counts, 1).reshape(-1, 1)
     means = sums / sizes
     return counts, means, np.sqrt(np.maximum(squares / sizes - means**2, 0))
