@@ -23,6 +23,7 @@ _DRAWS = 16
 _CURRENT_WAVELENGTHS = 1.5  # the current is smooth over this distance
 _SCENE_CURRENT_M_S = 0.5  # prior standard deviation of the mean current
 _LOCAL_CURRENT_M_S = 0.1  # and of departures from it
+_DISPERSIVE_KD = 0.8  # below this, the scene's current outweighs the local waves'
 _FASTEST_CURRENT_M_S = 2.5
 _LEAST_STRENGTH = 2.5
 _LEAST_PRESENCE = 0.4
@@ -191,8 +192,16 @@ def _pooled_current(normal: Floats, load: Floats, trial: Trial) -> tuple[Floats,
         mean = ndimage.gaussian_filter(layers, (0, width, width), mode="constant")
         return np.moveaxis(2 * np.pi * width**2 * independent * mean.reshape(values.shape), -1, 0)
 
-    scene_normal = independent * normal.sum(axis=-1) + np.eye(2) / _SCENE_CURRENT_M_S**2
-    scene = np.linalg.solve(scene_normal, independent * load.sum(axis=-1))
+    # In shallow water all waves have nearly one speed, and the harmonics that shadowing adds to an
+    # image then pass for a current. However many waves agree, they fix it no better than this.
+    kd = (2 * np.pi * _WINDOW_WAVELENGTHS * trial.depth_m / trial.width_m).ravel()
+    doubt = _LOCAL_CURRENT_M_S * (_DISPERSIVE_KD / np.maximum(kd, 0.2)) ** 4
+    say = independent / (1 + (doubt / _LOCAL_CURRENT_M_S) ** 2)
+    scene_normal = normal @ say + np.eye(2) / _SCENE_CURRENT_M_S**2
+    scene = np.linalg.solve(scene_normal, load @ say)
     prior = np.linalg.inv(np.linalg.inv(scene_normal) + _LOCAL_CURRENT_M_S**2 * np.eye(2))
-    covariance = np.linalg.inv(pooled(normal) + prior)
-    return np.einsum("nij,nj->in", covariance, pooled(load) + prior @ scene), covariance
+    local = pooled(normal)
+    trust = np.linalg.inv(np.eye(2) + doubt[:, None, None] ** 2 * local)
+    covariance = np.linalg.inv(trust @ local + prior)
+    evidence = np.einsum("nij,nj->ni", trust, pooled(load))
+    return np.einsum("nij,nj->in", covariance, evidence + prior @ scene), covariance

@@ -15,7 +15,9 @@ from bathycore.parallel import compute_on
 from bathycore.read.grid import read_grid
 from bathycore.sampling import resample, sample_grid
 from sdb.waves.depth import wave_depth
-from sdb.waves.estimate import Flag
+from sdb.waves.dispersion import _pooled_current
+from sdb.waves.estimate import Flag, Nodes
+from sdb.waves.local import Trial
 from sdb.waves.propagation import Sea
 from sdb.waves.simulate import barred_beach, simulate_waves
 
@@ -231,3 +233,16 @@ def test_real_video_agrees_with_the_survey_of_the_day(real_data):
     assert found["rmse"] < 0.23
     assert 90 < found["inside_95"] < 98.5
     assert np.isfinite(model[in_view]).mean() > 0.85
+
+
+def test_harmonics_in_the_shallows_do_not_pass_for_a_current():
+    """Deep nodes see 0.4 m/s. Shallow ones are as sure of 1.4 m/s, as image harmonics make them."""
+    depth = np.repeat([12.0, 4.0], 40)[:, None] * np.ones(10)
+    nodes = Nodes(np.arange(80), np.arange(10), (20.0, 20.0))
+    width = np.where(depth > 8, 48.0, 30.0)
+    trial = Trial(nodes, (20.0, 20.0), 80.0, depth, depth, depth, np.zeros((2, 80, 10)), width)
+    normal = 1e4 * np.eye(2)[..., None] * np.ones(depth.size)
+    load = 1e4 * np.stack([0 * depth.ravel(), np.where(depth.ravel() > 8, 0.4, 1.4)])
+    north = _pooled_current(normal, load, trial)[0][1].reshape(depth.shape)
+    assert north[5, 5] == pytest.approx(0.4, abs=0.05)
+    assert north[-5, 5] == pytest.approx(0.4, abs=0.1)
