@@ -120,8 +120,7 @@ def _retrack(
                 gates[first + lane], flags[first + lane] = math.nan, Flag.NO_LEADING_EDGE.value
 
 
-# This and the next allocate nothing, so they need not count references to each echo's view.
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "arcp"}, _nrt=False)
+@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "arcp"})
 def _cut_plateaus(
     echoes: Floats, wrapped: int, peaked: bool, edges: Ints, noises: Floats, plateaus: Floats
 ) -> None:
@@ -142,7 +141,7 @@ def _cut_plateaus(
             plateaus[step, lane] = echo[gate] - np.float32(noise) if gate < stop else math.inf
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _time_edges(
     echoes: Floats,
     wrapped: int,

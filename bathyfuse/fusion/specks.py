@@ -42,8 +42,8 @@ def without_specks(shallow: xr.Dataset, deep: xr.Dataset, notes: list[str]) -> x
     first = np.unique(own, return_index=True)[1]
     places = [f"({x[i]:.7g}, {y[i]:.7g})" for i in first[suspect[own[first]]][:_MOST_LISTED]]
     notes.append(
-        f"{Path(grid_name(shallow)).name}: {suspect.sum()} small, isolated patches are left out, "
-        f"such as at {', '.join(places)}. They are flagged as extrapolated and stand far above "
+        f"{Path(grid_name(shallow)).name}: small, isolated patches ({suspect.sum()}) are left "
+        f"out, as at {', '.join(places)}. They are flagged as extrapolated and stand far above "
         "the deep grid, as clouds and boats do. Look at them: a real shoal would be lost too."
     )
     kept = shallow.copy()

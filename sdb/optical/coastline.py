@@ -107,10 +107,10 @@ def extract_coastline(
         As in `optical_depth`. The waterline gets this elevation; 0 m by default.
     """
     if contours is not None and depth is None:
-        raise InputError("--contour needs --depth, a grid such as `bathyfuse optical` writes")
+        raise InputError("--contours needs --depth, a grid such as `bathyfuse optical` writes")
     depths_m = [float(value) for value in as_list(20.0 if contours is None else contours)]
     if not all(value >= 0 for value in depths_m):
-        raise InputError("--contour is a depth in metres, positive down, such as 20")
+        raise InputError("--contours is a depth in metres, positive down, such as 20")
     grid = None if depth is None else read_grid(depth)
     scenes = open_scenes(images, bands, sensor, scale=scale, offset=offset, rpc_height=rpc_height)
     levels, _ = scene_levels_m(scenes, tide, time, tide_unit, tide_zone)

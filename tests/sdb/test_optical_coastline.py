@@ -79,11 +79,11 @@ def test_the_command_writes_shore_and_contour_with_their_elevations(cli, cone, t
     image, depth, out = (tmp_path / name for name in ("a.tif", "depth.nc", "coast.geojson"))
     simulate_image(cone, image, tide=1)
     write_grid(cone, depth)
-    run = cli("coastline", image, "--tide", 1, "--depth", depth, "--contour", 20, "-o", out)
+    run = cli("coastline", image, "--tide", 1, "--depth", depth, "--contours", 20, "-o", out)
     assert run.exit_code == 0
     lines = read_lines(out).to_crs("EPSG:32650")
     assert lines.simulated
     assert [line.elevation_m for line in lines.features] == [1, -20]
     for line in lines.features:
         assert radii(line).mean() == pytest.approx(RADIUS_M - line.elevation_m / SLOPE, abs=2.5)
-    assert "--depth" in cli("coastline", image, "--contour", 20, "-o", out).stderr
+    assert "--depth" in cli("coastline", image, "--contours", 20, "-o", out).stderr

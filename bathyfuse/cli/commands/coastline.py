@@ -21,9 +21,7 @@ def command(
     depth: Annotated[Path | None, typer.Option(help="Depth grid to contour as well.")] = None,
     contours: Annotated[
         list[float] | None,
-        typer.Option(
-            "--contour", "--contours", help="Depth to contour in m (20); may be repeated."
-        ),
+        typer.Option("--contours", help="Depth to contour in m (20); may be repeated."),
     ] = None,
     bands: image_options.Bands = None,
     sensor: image_options.Sensor = None,
