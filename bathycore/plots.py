@@ -146,7 +146,8 @@ def _draw_flags(
     axes: Axes, values: Floats, meanings: dict[int, str], place: dict[str, Any]
 ) -> None:
     present = [value for value in sorted(meanings) if np.any(values == value)]
-    palette = [_FLAG_COLOURS[index % len(_FLAG_COLOURS)] for index in range(len(present))]
+    # A meaning keeps its colour on every map, whichever others occur.
+    palette = [_FLAG_COLOURS[sorted(meanings).index(v) % len(_FLAG_COLOURS)] for v in present]
     axes.imshow(
         np.ma.masked_where(np.isnan(values), np.searchsorted(present, values)),
         cmap=ListedColormap(palette or [_NO_DATA]),
