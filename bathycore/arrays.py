@@ -1,4 +1,4 @@
-"""Short names for the types that run through every signature."""
+"""Short names for the types that run through every signature, and one-or-many arguments."""
 
 import os
 from typing import Any, TypeAlias
@@ -10,3 +10,10 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_list(items: Any) -> list[Any]:
+    """An argument that takes one input, several or None, as a list."""
+    if items is None:
+        return []
+    return list(items) if isinstance(items, list | tuple) else [items]

@@ -10,3 +10,5 @@ MGAL = 1e-5
 LIGHT_SPEED_M_S = 299_792_458.0
 # Standard deviations that hold 95 % of a normal distribution.
 SIGMAS_95 = 1.96
+# A normal distribution's standard deviation over its median absolute deviation.
+MAD_TO_SIGMA = 1.4826

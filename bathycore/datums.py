@@ -10,6 +10,7 @@ import re
 import numpy as np
 
 from bathycore.arrays import Floats
+from bathycore.constants import MAD_TO_SIGMA
 from bathycore.errors import InputError
 
 ELLIPSOID = "ellipsoid"
@@ -134,4 +135,4 @@ def offset_warning(differences_m: Floats, depths_m: Floats) -> str | None:
 
 def robust_std(values: Floats) -> float:
     """The standard deviation of the normal distribution with the same median absolute deviation."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))

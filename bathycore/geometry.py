@@ -50,6 +50,11 @@ def metres_per_unit(crs: CRS | None) -> float:
     return crs.axis_info[0].unit_conversion_factor if crs and crs.is_projected else 1.0
 
 
+def utm_crs(lon: float, lat: float) -> CRS:
+    """The WGS 84 UTM zone of a place."""
+    return CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
+
+
 def same_crs(a: CRS, b: CRS) -> bool:
     """Whether coordinates mean the same in both, in x, y order."""
     return a is b or a.equals(b, ignore_axis_order=True)

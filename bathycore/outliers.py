@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bathycore.arrays import Bools, Floats, Ints
+from bathycore.constants import MAD_TO_SIGMA
 from bathycore.parallel import parallel_map
 
 _CHUNK = 50_000
@@ -94,7 +95,7 @@ def _judge(
             for k in range(count):
                 misfit[k] = z[k] - level - per_u * u[k] - per_v * v[k]
                 weight[k] = abs(misfit[k])
-            scale = 1.4826 * _median(weight, spare) + 1e-9
+            scale = MAD_TO_SIGMA * _median(weight, spare) + 1e-9
             if fitted < 3:
                 for k in range(count):
                     weight[k] = max(0.0, 1 - (misfit[k] / (4.685 * scale)) ** 2) ** 2

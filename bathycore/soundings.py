@@ -20,6 +20,7 @@ from bathycore.geometry import (
     metres_per_unit,
     parse_crs,
     transform_points,
+    utm_crs,
 )
 from bathycore.grids import grid_axes, grid_crs, grid_name
 from bathycore.sampling import covers, wrap_into
@@ -99,7 +100,7 @@ class Soundings:
         if metres_per_unit(self.crs) == 1:
             return self
         lon, lat = transform_points(self.x[:1], self.y[:1], self.crs, WGS84)
-        return self.to_crs((32601 if lat[0] >= 0 else 32701) + int((lon[0] + 180) // 6))
+        return self.to_crs(utm_crs(lon[0], lat[0]))
 
     def on(self, grid: xr.Dataset) -> "Soundings":
         """The same points in the coordinates of `grid`."""

@@ -1,5 +1,7 @@
-"""The version of the software, and of the grids it stores."""
+"""The software's packages, its version, and that of the grids it stores."""
 
 __version__ = "0.1.0"
+
+PACKAGES = ("bathycore", "sdb", "altimetry", "bathyfuse")
 
 GRID_FORMAT_VERSION = 1

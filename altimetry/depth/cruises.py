@@ -12,6 +12,7 @@ from altimetry.depth.kriging import GravityKriging
 from altimetry.depth.neighbours import all_neighbours, foreign_neighbours
 from altimetry.depth.process import Spread, student_trust
 from bathycore.arrays import Bools, Floats, Ints
+from bathycore.constants import MAD_TO_SIGMA
 from bathycore.soundings import Soundings
 
 # Of two cruises that disagree, nothing tells which is wrong.
@@ -25,7 +26,6 @@ _CROSSING_GROUPS = 8
 _CROSSING_CELLS = 1.5
 # Errors at crossings do not average out along the track as noise would, so they count for more.
 _PERSISTENCE = 3.0
-_SIGMAS_PER_MEDIAN = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,5 +174,5 @@ def _robust_fit(columns: sparse.csc_array, values: Floats) -> tuple[Floats, Floa
 def _typical(misfit: Floats, variance: Floats, cruise: Ints, count: int) -> Floats:
     """Each cruise's robust misfit in metres and in sigmas; zero if it has too few soundings."""
     sizes = pd.DataFrame({"metres": np.abs(misfit), "sigmas": np.abs(misfit) / np.sqrt(variance)})
-    typical = _SIGMAS_PER_MEDIAN * sizes.groupby(cruise).median().reindex(range(count))
+    typical = MAD_TO_SIGMA * sizes.groupby(cruise).median().reindex(range(count))
     return np.where(np.bincount(cruise, minlength=count) >= _FEWEST_SOUNDINGS, typical.T, 0)

@@ -8,11 +8,10 @@ import numpy as np
 from altimetry.gravity.spectrum import HIGHEST, LOWEST, Spectrum
 from altimetry.gravity.waves import Plane, Waves
 from altimetry.gravity.window import Solution, Window
-from altimetry.tracks.editing import MAD_TO_SIGMA
 from altimetry.tracks.passes import unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats
-from bathycore.constants import EARTH_RADIUS_M
+from bathycore.constants import EARTH_RADIUS_M, MAD_TO_SIGMA
 from bathycore.parallel import parallel_map
 
 # How far the parameters of a region, and of one window within its region, are expected to stray.

@@ -6,11 +6,10 @@ import numpy as np
 import xarray as xr
 
 from altimetry.gravity.surfaces import Surfaces
-from altimetry.tracks.editing import MAD_TO_SIGMA
 from altimetry.tracks.passes import split_passes
 from altimetry.tracks.slopes import Kind, Slopes, form_slopes, point_slopes
 from bathycore.arrays import Floats
-from bathycore.constants import METRES_PER_DEGREE
+from bathycore.constants import MAD_TO_SIGMA, METRES_PER_DEGREE
 from bathycore.errors import InputError
 from bathycore.grids import grid_axes, grid_name
 

@@ -30,7 +30,7 @@ from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
 from altimetry.tracks.prepare import Mission, prepare_tracks, within
 from altimetry.tracks.slopes import Slopes
-from bathycore.arrays import Floats
+from bathycore.arrays import Floats, as_list
 from bathycore.errors import InputError
 from bathycore.geometry import WGS84
 from bathycore.grids import make_grid
@@ -120,7 +120,7 @@ def marine_gravity(
     _check_settings(region, method, rate_hz, ship_noise_mgal, cap_degrees)
     working_axes(lon, lat, region)  # refuses a job that cannot fit, before anything is read
     files = _sort_inputs(tracks, geoid, deflections)
-    cruises = read_cruises(ships) if (ships := _as_list(ship_gravity)) else None
+    cruises = read_cruises(ships) if (ships := as_list(ship_gravity)) else None
     model = _read_reference(reference, max_degree)
     cap = cap_degrees or _default_cap(model)
     area = widened(Region(lon[0], lon[-1], lat[0], lat[-1]), cap)
@@ -178,12 +178,6 @@ def marine_gravity(
     )
 
 
-def _as_list(sources: Any) -> list[Any]:
-    if sources is None:
-        return []
-    return list(sources) if isinstance(sources, list | tuple) else [sources]
-
-
 def _check_settings(
     region: Region, method: str, rate_hz: float, ship_noise_mgal: float, cap: float | None
 ) -> None:
@@ -200,11 +194,11 @@ def _check_settings(
 
 
 def _sort_inputs(tracks: Any, geoid: Any, deflections: Any) -> dict[str, list[Any]]:
-    files = {"tracks": [], "geoid": _as_list(geoid), "deflections": _as_list(deflections)}
+    files = {"tracks": [], "geoid": as_list(geoid), "deflections": as_list(deflections)}
     # A file named twice, as overlapping patterns do, would count as twice the evidence.
     distinct = {
         Path(source).resolve() if isinstance(source, str | Path) else id(source): source
-        for source in _as_list(tracks)
+        for source in as_list(tracks)
     }
     for source in distinct.values():
         files[grid_inputs.grid_kind(source) or "tracks"].append(source)

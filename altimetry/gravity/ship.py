@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.polynomial import Polynomial
 
 from altimetry.gravity.mgd77 import CruiseSource, read_ship_gravity
-from altimetry.tracks.editing import MAD_TO_SIGMA
 from bathycore.arrays import Floats, PathLike
+from bathycore.constants import MAD_TO_SIGMA
 from bathycore.errors import InputError
 from bathycore.geometry import WGS84, transform_points
 from bathycore.grids import grid_crs, grid_name

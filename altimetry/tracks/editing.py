@@ -5,12 +5,12 @@ import numpy as np
 
 from altimetry.tracks.passes import Passes
 from bathycore.arrays import Bools, Floats
+from bathycore.constants import MAD_TO_SIGMA
 
 REJECTION_SIGMAS = 4.5
 # The parabola reaches this far each way: the geoid has next to nothing that is shorter.
 REACH_M = 3000.0
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 2, 12
-MAD_TO_SIGMA = 1.4826
 
 
 @numba.njit(cache=True, nogil=True)

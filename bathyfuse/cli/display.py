@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from bathycore.progress import Advance, shown_by
+from bathycore.version import PACKAGES
 
 if TYPE_CHECKING:
     from bathycore.results import Result
 
-_PACKAGES = ("bathyfuse", "sdb", "altimetry", "bathycore")
 _MOST_ROWS = 40
 _SECONDS_BETWEEN_LINES = 10
 
@@ -72,7 +72,7 @@ def _progress_lines(description: str, total: int | None) -> Iterator[Advance]:
 def reporting_to_terminal(quiet: bool) -> Iterator[None]:
     """Show how files were read, warnings and progress. `quiet` leaves only the warnings."""
     handler = _Messages(logging.WARNING if quiet else logging.INFO)
-    loggers = [logging.getLogger(name) for name in _PACKAGES]
+    loggers = [logging.getLogger(name) for name in PACKAGES]
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bathycore.arrays import as_list
 from bathycore.datums import ELLIPSOID, common_datum, datum_name, offset_warning
 from bathycore.errors import InputError
 from bathycore.geometry import crs_label
@@ -116,9 +117,9 @@ def fuse(
 
     notes: list[str] = []
     deep = _named_grid(deep, "the deep grid")
-    line_files = [read_lines(item) for item in _listed(coastline)]
-    grids = [_named_grid(item, f"shallow grid {n}") for n, item in enumerate(_listed(shallow), 1)]
-    points = [read_soundings(item) for item in _listed(soundings)]
+    line_files = [read_lines(item) for item in as_list(coastline)]
+    grids = [_named_grid(item, f"shallow grid {n}") for n, item in enumerate(as_list(shallow), 1)]
+    points = [read_soundings(item) for item in as_list(soundings)]
     inputs = [deep, *line_files, *grids, *points]
     datum = _shared_datum(deep, line_files, grids, points, notes)
     line_files = [place_lines(lines, deep) for lines in line_files]
@@ -155,10 +156,6 @@ def fuse(
     if merged:
         result.tables["Merged inputs"] = pd.DataFrame(merged)
     return result
-
-
-def _listed(items: Any) -> list[Any]:
-    return [] if items is None else list(items) if isinstance(items, list | tuple) else [items]
 
 
 def _named_grid(source: GridSource, role: str) -> xr.Dataset:

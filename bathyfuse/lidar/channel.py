@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, optimize, special
 
 from bathycore.arrays import Bools, Floats, Ints
+from bathycore.constants import MAD_TO_SIGMA
 
 # Differences of this order keep the noise and lose pulses that are a few samples wide.
 _DIFFERENCE_ORDER = 6
@@ -156,7 +157,7 @@ def _colour(trace: Trace, pulse_sigma: float) -> Floats:
         clear &= ratios > 0
         blocks = [np.s_[:, at : at + _COLOUR_BLOCK] for at in samples[::_COLOUR_BLOCK]]
         measured = [
-            (samples[block[1]].mean(), (1.4826 * np.median(ratios[block][clear[block]])) ** 2)
+            (samples[block[1]].mean(), (MAD_TO_SIGMA * np.median(ratios[block][clear[block]])) ** 2)
             for block in blocks
             if clear[block].sum() >= _FEWEST_QUIET_SAMPLES
         ]

@@ -53,7 +53,7 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
     plan = read_recipe(recipe)
     folder = Path(output) if output else plan.path.parent / plan.header.output
     inputs = [source.path for stage in plan.stages.values() for source in stage.sources]
-    for name in [*RESERVED_OUTPUTS, *(n for s in plan.stages.values() for n in _files(s))]:
+    for name in [*RESERVED_OUTPUTS, *(n for s in plan.stages.values() for n in s.files)]:
         check_output(folder / name, [Path(name).suffix.lower()], inputs)
     cache = folder / ".cache" / plan.path.stem
     entries = {name: cache / key for name, key in stage_keys(plan).items()}
@@ -62,7 +62,7 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
         return [
             stage
             for name, stage in plan.stages.items()
-            if not all((entries[name] / file).is_file() for file in [FINDINGS, *_files(stage)])
+            if not all((entries[name] / file).is_file() for file in [FINDINGS, *stage.files])
         ]
 
     # Each file is read again by its stage, which says how.
@@ -80,10 +80,6 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
         finished = _publish(plan, entries, folder, {stage.name for stage in ran})
         prune(cache, [entry.name for entry in entries.values()])
     return finished
-
-
-def _files(stage: Stage) -> list[str]:
-    return [*stage.outputs, *map(stage.product, stage.parts)]
 
 
 @contextmanager
@@ -127,7 +123,7 @@ def _publish(plan: Recipe, entries: dict[str, Path], folder: Path, ran: set[str]
             "stage": name,
             "seconds": round(seconds, 1),
             "cached": name not in ran,
-            "files": ", ".join(_files(plan.stages[name])),
+            "files": ", ".join(plan.stages[name].files),
         }
         for name, (_, seconds) in findings.items()
     ]

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bathycore.provenance import file_sha256, plain
+from bathycore.version import PACKAGES
 from bathyfuse.recipe.parse import Recipe
 
 # Metadata that readers look for beside an image, under a name of its own.
@@ -20,7 +21,7 @@ _SCENE_METADATA = ("*_MTL.*", "MTD_*.xml")
 def _code_hash() -> str:
     """The version number alone would let an edited checkout reuse stale results."""
     digest = hashlib.sha256()
-    for package in ("bathycore", "sdb", "altimetry", "bathyfuse"):
+    for package in PACKAGES:
         spec = find_spec(package)
         assert spec is not None and spec.origin is not None
         for path in sorted(Path(spec.origin).parent.rglob("*.py")):

@@ -57,6 +57,11 @@ class Stage:
         return f"{self.name}_{part}{self.kind.endings[0]}" if part else self.outputs[0]
 
     @property
+    def files(self) -> list[str]:
+        """The names of all files that it writes."""
+        return [*self.outputs, *map(self.product, self.parts)]
+
+    @property
     def parts(self) -> list[str]:
         """The further products that these settings give."""
         return [part for part, key in self.kind.parts.items() if self.settings.get(key)]
@@ -180,7 +185,7 @@ def _output_names(value: Any, kind: Kind) -> list[str]:
 def _check_links(stages: dict[str, Stage], problems: _Problems) -> None:
     taken = set(RESERVED_OUTPUTS)
     for stage in stages.values():
-        for name in [*stage.outputs, *map(stage.product, stage.parts)]:
+        for name in stage.files:
             # Windows and macOS do not tell names apart by case.
             if name.casefold() in taken:
                 problems.append(f"[{stage.name}]: {name} is written twice; choose another name")

@@ -13,6 +13,7 @@ from typing import Any
 
 from bathycore.provenance import describe_input, is_simulated, plain
 from bathycore.results import Result
+from bathycore.version import PACKAGES
 from bathyfuse.recipe.inputs import Source, quiet_readers
 from bathyfuse.recipe.parse import Recipe, Stage
 from bathyfuse.report.section import Section, result_section
@@ -34,7 +35,7 @@ class _Collector(logging.Handler):
 @contextmanager
 def _collected() -> Iterator[list[logging.LogRecord]]:
     collector = _Collector()
-    loggers = [logging.getLogger(name) for name in ("bathycore", "sdb", "altimetry", "bathyfuse")]
+    loggers = [logging.getLogger(name) for name in PACKAGES]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.addHandler(collector)

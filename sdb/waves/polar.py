@@ -10,7 +10,7 @@ from pyproj import CRS
 
 from bathycore.arrays import Floats
 from bathycore.errors import InputError
-from bathycore.geometry import WGS84, parse_crs, transform_points
+from bathycore.geometry import WGS84, parse_crs, transform_points, utm_crs
 from bathycore.grids import make_grid
 from bathycore.read.vertical import metres_per
 from sdb.waves.stack import WaveStack, check_stack_size, resampled
@@ -110,7 +110,7 @@ def _site(
         if abs(lat) > 90 or abs(lon) > 360:
             raise InputError(f"{name}: the antenna is at {lon:g},{lat:g}; the order is LON,LAT")
         if system is None or system.is_geographic:
-            system = CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
+            system = utm_crs(lon, lat)
     if system is not None and system.axis_info[0].unit_conversion_factor != 1:
         raise InputError(f"{name}: {system.name} is not in metres; name another with --crs")
     x, y = transform_points(*antenna, given_in, system)
