@@ -1,6 +1,7 @@
 """Short names for the types that run through every signature, and one-or-many arguments."""
 
 import os
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,4 +17,4 @@ def as_list(items: Any) -> list[Any]:
     """An argument that takes one input, several or None, as a list."""
     if items is None:
         return []
-    return list(items) if isinstance(items, list | tuple) else [items]
+    return list(items) if isinstance(items, list | tuple | Iterator) else [items]

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -123,6 +123,11 @@ def parallel_map(
         if pool is None:
             # The tiles already fill the cores; threads inside BLAS would only fight them.
             stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+            if workers == 1:
+                for item in items:
+                    yield _run_task(function, item)
+                    advance()
+                return
             pool = ThreadPoolExecutor(workers)
             stack.callback(pool.shutdown, cancel_futures=True)
         else:
@@ -138,3 +143,20 @@ def parallel_map(
         while pending:
             yield pending.popleft().result()
             advance()
+
+
+def meanwhile(job: Callable[[], Value]) -> Callable[[], Value]:
+    """Start `job` on a local thread if a core can be spared. Call the result to wait for it."""
+    if worker_count() == 1:
+        return job
+    future: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except Exception as error:
+            future.set_exception(error)
+
+    # A daemon, so that a command that has failed does not wait for it.
+    threading.Thread(target=run, daemon=True).start()
+    return future.result

@@ -4,7 +4,9 @@ import argparse
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import median
 from typing import Any
 
 import psutil
@@ -43,6 +45,12 @@ def measure(job: Callable[[], Any], repeats: int = 1) -> Measurement:
     return Measurement(min(times), max(peak, process.memory_info().rss) / 1e6, value)
 
 
+def measure_in_turns(*jobs: Callable[[], Any], rounds: int = 3) -> list[Measurement]:
+    """Each job's median time and first peak. They take turns, as a machine's speed wanders."""
+    runs = zip(*([measure(job) for job in jobs] for _ in range(rounds)), strict=True)
+    return [replace(own[0], seconds=median(run.seconds for run in own)) for own in runs]
+
+
 def report(
     job: str, ours: Measurement, peer: str, peer_seconds: float, target: float, remark: str = ""
 ) -> None:
@@ -56,13 +64,19 @@ def report(
     )
 
 
-def report_scaling(job: str, run: Callable[[float], Any], size: float = 1.0) -> None:
+def report_scaling(
+    job: str, run: Callable[[float], Any], size: float = 1.0, rounds: int = 5
+) -> None:
     """Print how ``run(size)`` compares with a tenth of the size, and two threads with one."""
     from bathycore.parallel import compute_on
 
-    small, large = measure(lambda: run(size / 10), repeats=2), measure(lambda: run(size))
-    with compute_on(workers=1):
-        single = measure(lambda: run(size))
+    def on(workers: int | None, share: float) -> None:
+        with compute_on(workers):
+            run(share)
+
+    on(None, size / 10)
+    jobs = partial(on, None, size / 10), partial(on, None, size), partial(on, 1, size)
+    small, large, single = measure_in_turns(*jobs, rounds=rounds)
     print(
         f"| {job} | ten times the size: {large.seconds / small.seconds:.1f}x the time, "
         f"{small.peak_mb:.0f} to {large.peak_mb:.0f} MB | "

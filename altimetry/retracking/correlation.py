@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from altimetry.products.missions import Window
+from altimetry.retracking.lanes import LANES, fetch_ahead, into_lanes, lane_rows, scratch
 from bathycore.arrays import Floats, Ints
 
 # The piece: its gates before the middle of the edge, and its whole length.
@@ -24,11 +25,8 @@ POWER_FLOOR = 0.02
 # Added to each piece's sum of squares, of which a sea edge has about 1.2, so that a faint but
 # well-shaped step does not win.
 FAINT_SPREAD = 0.05
-# Echoes are correlated side by side, one in each lane of the processor's vector registers.
-LANES = 64
 # Rise time of the reference edge: that of waves about 2 m high.
 _REFERENCE_RISE_M = 0.6
-_CACHE_LINE_BYTES = 64
 # Five quarters of the bits of 1.0, lowered a little to centre the error of the first guess.
 _INVERSE_ROOT_BITS = 0x4F58CAE5
 
@@ -42,32 +40,28 @@ def reference_edge(window: Window) -> Floats:
     return (edge / np.linalg.norm(edge)).astype(np.float32)
 
 
-def workspace(window: Window) -> Floats:
-    """Room for `best_pieces`, starting on a cache line so that no vector straddles two."""
-    size = (_PAIRS_BEFORE + window.gates // 2 - window.wrapped) * LANES
-    room = np.zeros(size + _CACHE_LINE_BYTES, np.float32)
-    skip = -room.ctypes.data % _CACHE_LINE_BYTES // room.itemsize
-    return room[skip : skip + size]
+def workspace(window: Window) -> tuple[Floats, Floats]:
+    """Room for the gates and the pairs of gates in `best_pieces`."""
+    pairs = window.gates // 2 - window.wrapped
+    return lane_rows(2 * pairs), lane_rows(_PAIRS_BEFORE + pairs)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def best_pieces(
-    echoes: Floats, wrapped: int, reference: Floats, rows: Floats
+    echoes: Floats, upcoming: Floats, wrapped: int, reference: Floats, room: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats, Ints]:
-    """Mean power, highest correlation and gate of the edge, for up to `LANES` echoes."""
-    _transpose(echoes, wrapped, rows[_PAIRS_BEFORE * LANES :])
-    power = _compress(rows.reshape(-1, LANES))
-    squared, place = _correlate(rows, reference)
+    """Mean power, highest correlation and gate of the edge, for up to `LANES` echoes.
+
+    The first array of `room` is left holding their gates from `wrapped` on.
+    """
+    gates, rows = room
+    into_lanes(echoes, np.full(LANES, wrapped, np.int32), gates)
+    for pair in range(len(gates) // 2):
+        for lane in range(LANES):
+            rows[_PAIRS_BEFORE + pair, lane] = gates[2 * pair, lane] + gates[2 * pair + 1, lane]
+    power = _compress(rows)
+    squared, place = _correlate(rows, reference, upcoming)
     return power, np.sqrt(squared), np.int32(2) * place + np.int32(wrapped)
-
-
-@numba.njit(cache=True, nogil=True)
-def _transpose(echoes: Floats, wrapped: int, rows: Floats) -> None:
-    """Put each echo's pairs of gates down a lane. Unsigned indices need no test for wrapping."""
-    for lane in range(len(echoes)):
-        for pair in range(len(rows) // LANES):
-            gate, next_gate = np.uint64(wrapped + 2 * pair), np.uint64(wrapped + 2 * pair + 1)
-            rows[np.uint64(pair * LANES + lane)] = echoes[lane, gate] + echoes[lane, next_gate]
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
@@ -89,46 +83,44 @@ def _compress(rows: Floats) -> Floats:
 
     The rows in front repeat the first pair, so that an early edge still has a whole piece.
     """
-    power = np.zeros(LANES, np.float32)
+    power, scale = scratch(1)[0], scratch(1)[0]
+    power[:] = 0
     for row in range(_PAIRS_BEFORE, len(rows)):
         for lane in range(LANES):
             power[lane] += rows[row, lane]
-    power /= np.float32(len(rows) - _PAIRS_BEFORE)
-    scale = np.float32(1) / power
+    for lane in range(LANES):
+        scale[lane] = np.float32(len(rows) - _PAIRS_BEFORE) / power[lane]
     for row in range(_PAIRS_BEFORE, len(rows)):
         for lane in range(LANES):
             rows[row, lane] = _fourth_root(rows[row, lane] * scale[lane] + np.float32(POWER_FLOOR))
-    first = rows[_PAIRS_BEFORE].copy()
     for row in range(_PAIRS_BEFORE):
         for lane in range(LANES):
-            rows[row, lane] = first[lane]
-    return power
+            rows[row, lane] = rows[_PAIRS_BEFORE, lane]
+    return power.copy()
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _correlate(rows: Floats, reference: Floats) -> tuple[Floats, Ints]:
+def _correlate(rows: Floats, reference: Floats, upcoming: Floats) -> tuple[Floats, Ints]:
     """Each lane's highest square of a positive correlation, and the row where its piece starts."""
-    taps = reference.copy()
-    best = np.zeros(LANES, np.float32)
-    place = np.zeros(LANES, np.int32)
-    totals = np.zeros(LANES, np.float32)
-    squares = np.zeros(LANES, np.float32)
+    best, place, totals, squares = scratch(1)[0], scratch(1)[0], scratch(1)[0], scratch(1)[0]
+    best[:] = place[:] = totals[:] = squares[:] = 0
     for row in range(_PAIRS - 1):
         for lane in range(LANES):
-            totals[lane] += rows[row * LANES + lane]
-            squares[lane] += rows[row * LANES + lane] * rows[row * LANES + lane]
-    for start in range(len(rows) // LANES - _PAIRS + 1):
-        piece = rows[start * LANES :]
+            totals[lane] += rows[row, lane]
+            squares[lane] += rows[row, lane] * rows[row, lane]
+    starts = len(rows) - _PAIRS + 1
+    for start in range(starts):
+        fetch_ahead(upcoming, start, starts)
         for lane in range(LANES):
             cross = np.float32(0)
             for tap in range(_PAIRS):
-                cross += taps[tap] * piece[tap * LANES + lane]
-            oldest, newest = piece[lane], piece[(_PAIRS - 1) * LANES + lane]
+                cross += reference[tap] * rows[start + tap, lane]
+            oldest, newest = rows[start, lane], rows[start + _PAIRS - 1, lane]
             total, square = totals[lane] + newest, squares[lane] + newest * newest
             totals[lane], squares[lane] = total - oldest, square - oldest * oldest
             spread = square - total * total * np.float32(1 / _PAIRS) + np.float32(FAINT_SPREAD)
             score = cross * abs(cross) / spread
             better = score > best[lane]
             best[lane] = score if better else best[lane]
-            place[lane] = start if better else place[lane]
-    return best, place
+            place[lane] = np.float32(start) if better else place[lane]
+    return best.copy(), place.astype(np.int32)

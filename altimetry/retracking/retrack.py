@@ -1,8 +1,7 @@
 """From echo files to sea surface heights, a chunk at a time."""
 
 import logging
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,10 +17,10 @@ from altimetry.retracking import stores
 from altimetry.retracking.flags import Flag
 from altimetry.retracking.methods import Method, choose_threshold, neighbour_reach, retrack_records
 from altimetry.retracking.result import RetrackResult, Tally, tables
-from bathycore.arrays import PathLike
+from bathycore.arrays import PathLike, as_list
 from bathycore.errors import InputError
 from bathycore.grids import flag_attributes
-from bathycore.parallel import parallel_map
+from bathycore.parallel import meanwhile, parallel_map
 from bathycore.provenance import is_simulated, with_provenance
 from bathycore.read.files import open_netcdf, reading
 from bathycore.write.atomic import check_output
@@ -109,7 +108,7 @@ def retrack(
         echo that fails has NaN and a `flag` that says why.
     """
     threshold = choose_threshold(method, threshold)
-    sources = [files] if isinstance(files, str | os.PathLike | xr.Dataset) else list(files)
+    sources = as_list(files)
     if not sources:
         raise InputError("no echoes were given; name at least one file")
     if output is not None:
@@ -118,16 +117,13 @@ def retrack(
     missions = list(dict.fromkeys(item.mission for item in inputs))
     variables, count = _variables(inputs, missions), sum(item.count for item in inputs)
     settings = {"method": method, "threshold": threshold}
-    attrs = {"mission": ", ".join(missions), **FRAME}
-    attrs |= with_provenance(xr.Dataset(), "retrack", settings, sources).attrs
-    if any(item.simulated for item in inputs):
-        attrs["simulated"] = "yes"
+    attrs = _attributes(inputs, missions, settings)
     task = partial(_retrack_chunk, method=method, threshold=threshold)
     chunks = parallel_map(task, _Chunks(inputs), "Retracking")
     if output is None:
         store = stores.memory_store(variables, count)
         tallies, passes = _fill(store, chunks, missions)
-        heights = stores.memory_dataset(store, variables, attrs)
+        heights = stores.memory_dataset(store, variables, attrs())
     else:
         with stores.file_store(output, variables, count, attrs) as store:
             tallies, passes = _fill(store, chunks, missions)
@@ -158,6 +154,21 @@ def _inspect(source: EchoSource, method: str, mission: str | None) -> _Input:
         log.info("%s: %s, %d %s echoes", name, echoes.attrs.get("layout", "plain"), count, mission)
         variables = frozenset(map(str, echoes.variables))
         return _Input(source, mission, window, count, variables, is_simulated(echoes))
+
+
+def _attributes(
+    inputs: list[_Input], missions: list[str], settings: dict[str, Any]
+) -> Callable[[], dict[str, Any]]:
+    """The output's attributes, once the inputs have been hashed beside the other work."""
+    sources = [item.source for item in inputs]
+
+    def described() -> dict[str, Any]:
+        attrs = {"mission": ", ".join(missions), **FRAME}
+        attrs |= with_provenance(xr.Dataset(), "retrack", settings, sources).attrs
+        return attrs | ({"simulated": "yes"} if any(item.simulated for item in inputs) else {})
+
+    # A lazy dataset would be read through the netCDF library, which only one thread may use.
+    return described if any(isinstance(s, xr.Dataset) for s in sources) else meanwhile(described)
 
 
 def _variables(inputs: list[_Input], missions: list[str]) -> dict[str, dict[str, Any]]:

@@ -1,6 +1,6 @@
 """Where retracked records go as they are made: into memory, or straight into a netCDF file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -44,16 +44,16 @@ def memory_dataset(
 
 @contextmanager
 def file_store(
-    path: PathLike, variables: Variables, count: int, attrs: dict[str, Any]
+    path: PathLike, variables: Variables, count: int, attrs: Callable[[], dict[str, Any]]
 ) -> Iterator[dict[str, Any]]:
     """The variables of a netCDF file that appears only once the block has filled them."""
     with atomic_path(path) as partial:
         try:
             with netCDF4.Dataset(partial, "w") as file:
                 file.set_fill_off()
-                file.setncatts({**attrs, "Conventions": "CF-1.10"})
                 file.createDimension("record", count)
                 yield {name: _create(file, name, variables[name]) for name in variables}
+                file.setncatts({**attrs(), "Conventions": "CF-1.10"})
         except RuntimeError as error:
             # This is how the netCDF library reports a full disk.
             if not str(error).startswith("NetCDF"):

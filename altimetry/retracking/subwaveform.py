@@ -9,18 +9,17 @@ import numpy as np
 from altimetry.products.missions import Window
 from altimetry.retracking.correlation import (
     BEFORE_EDGE,
-    LANES,
     PIECE,
     best_pieces,
     reference_edge,
     workspace,
 )
 from altimetry.retracking.flags import Flag
+from altimetry.retracking.lanes import LANES, SQUARE, into_lanes, lane_rows, scratch
 from altimetry.retracking.threshold import (
     LEAST_CONTRAST,
     NOISE_GATES,
     first_crossing,
-    mean_power,
     ocog_box,
 )
 from bathycore.arrays import Floats, Ints
@@ -71,12 +70,15 @@ def subwaveform_edges(waveform: Floats, window: Window, threshold: float) -> Edg
     Tsai (2014), thesis on the bathymetry of the South China Sea, appendix C.
     """
     count = len(waveform)
+    if waveform.shape[1] != window.gates:
+        raise ValueError(f"the echoes have {waveform.shape[1]} gates, not {window.gates}")
     powers = np.empty((2, count), np.float32)
     edges = Edges(np.empty(count), np.empty(count, np.uint8), powers[0], powers[1])
     _retrack(
-        waveform,
+        np.ascontiguousarray(waveform, np.float32),
         reference_edge(window),
         workspace(window),
+        lane_rows(PLATEAU_START + PLATEAU),
         np.exp(window.decay * (PLATEAU_START + np.arange(PLATEAU))).astype(np.float32),
         1 + BRIGHT_SIGMAS / math.sqrt(window.looks),
         window.wrapped,
@@ -91,7 +93,8 @@ def subwaveform_edges(waveform: Floats, window: Window, threshold: float) -> Edg
 def _retrack(
     waveform: Floats,
     reference: Floats,
-    rows: Floats,
+    room: tuple[Floats, Floats],
+    behind: Floats,
     gain: Floats,
     bright: float,
     wrapped: int,
@@ -103,42 +106,84 @@ def _retrack(
     amplitudes: Floats,
 ) -> None:
     """Fill the last four arrays, a block of echoes at a time while it is in the cache."""
-    plateaus = np.zeros((PLATEAU, LANES), np.float32)
+    noise = np.zeros(LANES, np.float32)
     for first in range(0, len(waveform), LANES):
         block = slice(first, first + LANES)
-        echoes, noise, amplitude = waveform[block], noises[block], amplitudes[block]
-        power, correlation, edges = best_pieces(echoes, wrapped, reference, rows)
-        _cut_plateaus(echoes, wrapped, peaked, edges, noise, plateaus)
-        amplitude[:] = _sea_levels(plateaus, gain, bright)[: len(echoes)]
+        echoes, upcoming = waveform[block], waveform[first + LANES : first + 2 * LANES]
+        power, correlation, edges = best_pieces(echoes, upcoming, wrapped, reference, room)
+        _cut_behind_edges(echoes, wrapped, peaked, edges, behind)
+        _noise_levels(echoes, wrapped, edges, room[0], noise)
+        amplitude = _sea_levels(behind, noise, gain, bright)
+        _box_glints(echoes, wrapped, peaked, edges, behind, noise, amplitude)
         _time_edges(
             echoes, wrapped, peaked, edges, noise, amplitude, threshold, gates[block], flags[block]
         )
         for lane in range(len(echoes)):
+            noises[first + lane], amplitudes[first + lane] = noise[lane], amplitude[lane]
             if not 0 < power[lane] < math.inf:
                 gates[first + lane], flags[first + lane] = math.nan, Flag.EMPTY_ECHO.value
             elif correlation[lane] < LEAST_CORRELATION:
                 gates[first + lane], flags[first + lane] = math.nan, Flag.NO_LEADING_EDGE.value
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "arcp"})
-def _cut_plateaus(
-    echoes: Floats, wrapped: int, peaked: bool, edges: Ints, noises: Floats, plateaus: Floats
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _cut_behind_edges(
+    echoes: Floats, wrapped: int, peaked: bool, edges: Ints, behind: Floats
 ) -> None:
-    """Settle each edge, and put the noise before it and the plateau after it in its lane."""
+    """Settle each edge, and put the gates from there on in its lane; infinite past the window."""
     stop = echoes.shape[1] - wrapped
+    latest = np.int32(stop - len(behind))
+    into_lanes(echoes, np.minimum(edges, latest), behind)
+    top, dip = scratch(1)[0], scratch(1)[0]
+    top[:] = dip[:] = 0
+    for step in range(PIECE - BEFORE_EDGE):
+        for lane in range(LANES):
+            top[lane] = max(top[lane], behind[step, lane])
+            dip[lane] = max(dip[lane], np.float32(GAP_SHARE) * top[lane] - behind[step, lane])
+    # The few echoes with a peak in front or a late edge are cut again, one by one.
     for lane in range(len(echoes)):
-        echo = echoes[lane]
-        edge = edges[lane] if peaked else _past_front_peak(echo, edges[lane], stop)
-        start = max(edge - BEFORE_EDGE, wrapped)
-        # Land ahead of the sea may raise either set of gates, but seldom both.
-        noise = min(
-            mean_power(echo, wrapped, wrapped + NOISE_GATES),
-            mean_power(echo, start, start + NOISE_GATES),
-        )
-        edges[lane], noises[lane] = edge, noise
-        for step in range(PLATEAU):
-            gate = np.uint32(edge + PLATEAU_START + step)
-            plateaus[step, lane] = echo[gate] - np.float32(noise) if gate < stop else math.inf
+        if dip[lane] > 0 or edges[lane] > latest:
+            if not peaked:
+                edges[lane] = _past_front_peak(echoes[lane], edges[lane], stop)
+            for step in range(len(behind)):
+                gate = edges[lane] + step
+                behind[step, lane] = echoes[lane, gate] if gate < stop else math.inf
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _noise_levels(echoes: Floats, wrapped: int, edges: Ints, gates: Floats, noise: Floats) -> None:
+    """The lower of the echo's start and the piece's: land ahead of the sea seldom raises both."""
+    before = scratch(SQUARE)
+    into_lanes(echoes, np.maximum(edges - np.int32(BEFORE_EDGE), np.int32(wrapped)), before)
+    for lane in range(LANES):
+        first = near = np.float32(0)
+        for gate in range(NOISE_GATES):
+            first += gates[gate, lane]
+            near += before[gate, lane]
+        noise[lane] = min(first, near) / np.float32(NOISE_GATES)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _box_glints(
+    echoes: Floats,
+    wrapped: int,
+    peaked: bool,
+    edges: Ints,
+    behind: Floats,
+    noises: Floats,
+    amplitudes: Floats,
+) -> None:
+    """Give the echoes that have no plateau the OCOG amplitude of their piece."""
+    peaks = scratch(1)[0]
+    peaks[:] = 0
+    for step in range(GLINT_GATES):
+        for lane in range(LANES):
+            peaks[lane] = max(peaks[lane], behind[step, lane])
+    for lane in range(len(echoes)):
+        if peaked or peaks[lane] - noises[lane] > GLINT_RATIO * amplitudes[lane]:
+            start = edges[lane] - BEFORE_EDGE
+            box = ocog_box(echoes[lane], max(start, wrapped), start + PIECE)
+            amplitudes[lane] = box[0] - noises[lane]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -158,11 +203,6 @@ def _time_edges(
     for lane in range(len(echoes)):
         echo, edge, noise, amplitude = echoes[lane], edges[lane], noises[lane], amplitudes[lane]
         start, end = max(edge - BEFORE_EDGE, wrapped), edge - BEFORE_EDGE + PIECE
-        peak = np.float32(0)
-        for step in range(GLINT_GATES):
-            peak = max(peak, echo[np.uint32(edge + step)])
-        if peaked or peak - noise > GLINT_RATIO * amplitude:
-            amplitude = amplitudes[lane] = np.float32(ocog_box(echo, start, end)[0] - noise)
         gates[lane] = _crossing_near(echo, edge, start, end, noise + threshold * amplitude)
         if math.isnan(gates[lane]) or not noise + amplitude > LEAST_CONTRAST * noise:
             gates[lane], flags[lane] = math.nan, Flag.NO_LEADING_EDGE.value
@@ -190,28 +230,32 @@ def _past_front_peak(echo: Floats, edge: int, stop: int) -> int:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _sea_levels(plateaus: Floats, gain: Floats, bright: float) -> Floats:
+def _sea_levels(behind: Floats, noise: Floats, gain: Floats, bright: float) -> Floats:
     """Mean level of each lane's plateau, grown from its dimmest block so that peaks stay out."""
-    levels = np.empty(LANES, np.float32)
+    plateaus = scratch(PLATEAU)
+    for gate in range(PLATEAU):
+        for lane in range(LANES):
+            plateaus[gate, lane] = (behind[PLATEAU_START + gate, lane] - noise[lane]) * gain[gate]
+    levels, totals, kept = scratch(1)[0], scratch(1)[0], scratch(1)[0]
     for lane in range(LANES):
         level = np.float32(math.inf)
         # The first block may still lie on the edge of a rough sea.
         for block in range(1, PLATEAU // PLATEAU_BLOCK):
             total = np.float32(0)
             for gate in range(block * PLATEAU_BLOCK, (block + 1) * PLATEAU_BLOCK):
-                total += plateaus[gate, lane] * gain[gate]
+                total += plateaus[gate, lane]
             level = min(level, total / np.float32(PLATEAU_BLOCK))
         levels[lane] = level
     for _ in range(2):
-        limits = np.float32(bright) * levels
-        totals, kept = np.zeros(LANES, np.float32), np.zeros(LANES, np.float32)
+        totals[:] = kept[:] = 0
         for gate in range(PLATEAU):
             for lane in range(LANES):
-                value = plateaus[gate, lane] * gain[gate]
-                totals[lane] += value if value <= limits[lane] else np.float32(0)
-                kept[lane] += np.float32(value <= limits[lane])
-        levels[:] = totals / np.maximum(kept, np.float32(1))
-    return levels
+                value, limit = plateaus[gate, lane], np.float32(bright) * levels[lane]
+                totals[lane] += value if value <= limit else np.float32(0)
+                kept[lane] += np.float32(value <= limit)
+        for lane in range(LANES):
+            levels[lane] = totals[lane] / max(kept[lane], np.float32(1))
+    return levels.copy()
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)

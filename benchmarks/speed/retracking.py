@@ -22,7 +22,7 @@ from altimetry.retracking.threshold import LEAST_CONTRAST, NOISE_GATES
 from altimetry.simulate.altimeter import simulate_echoes
 from bathycore.grids import make_grid
 from bathycore.parallel import parallel_map, worker_count
-from benchmarks.measure import measure, report, report_scaling, scale_argument
+from benchmarks.measure import measure, measure_in_turns, report, report_scaling, scale_argument
 
 MISSION = MISSIONS["jason-1"]
 WINDOW = MISSION.windows[0]
@@ -162,8 +162,11 @@ def main():
     our_brown(waveform[:200])
 
     count = 10_000_000 * scale
-    ours = measure(partial(over_chunks, our_subwaveform, waveform, count), repeats=2)
-    peer = measure(partial(over_chunks, numpy_subwaveform, waveform, count / 4))
+    ours, peer = measure_in_turns(
+        partial(over_chunks, our_subwaveform, waveform, count),
+        partial(over_chunks, numpy_subwaveform, waveform, count / 4),
+        rounds=5,
+    )
     job = f"Sub-waveform retracking, {count:,.0f} echoes"
     remark = f"peer timed on a quarter; {agreement(ours.value, peer.value)}"
     report(job, ours, "vectorised NumPy", 4 * peer.seconds, 10, remark)

@@ -13,6 +13,7 @@ from scipy.stats import trim_mean
 from altimetry.products.missions import MISSIONS
 from altimetry.retracking import brown, correlation
 from altimetry.retracking.flags import Flag
+from altimetry.retracking.lanes import LANES, into_lanes, lane_rows
 from altimetry.retracking.methods import DEFAULT_THRESHOLDS, retrack_records
 from altimetry.retracking.smoothing import running_trimmed_mean
 from altimetry.simulate.footprint import sea_echo
@@ -51,7 +52,8 @@ def test_the_subwaveform_times_the_asked_share_of_the_edge(threshold):
 def test_the_vector_search_equals_a_plain_correlation():
     _, power, speckle = sea(correlation.LANES)
     echoes, reference = (power * speckle).astype(np.float32), correlation.reference_edge(WINDOW)
-    _, best, edges = correlation.best_pieces(echoes, 4, reference, correlation.workspace(WINDOW))
+    room = correlation.workspace(WINDOW)
+    _, best, edges = correlation.best_pieces(echoes, echoes, 4, reference, room)
     pairs = echoes[:, 4:-4].reshape(len(echoes), -1, 2).sum(axis=2)
     roots = (pairs / pairs.mean(axis=1, keepdims=True) + correlation.POWER_FLOOR) ** 0.25
     for root, found, edge in zip(roots, best, edges, strict=True):
@@ -167,3 +169,15 @@ def test_the_running_mean_equals_scipys_in_each_window(values, cut, reach):
         known = values[near & np.isfinite(values)]
         expected = (trim_mean(known, 0.2), np.median(known)) if len(known) else (np.nan, np.nan)
         np.testing.assert_allclose([mean[record], median[record]], expected, atol=1e-12)
+
+
+@given(st.integers(1, LANES), st.integers(8, 40), st.integers(0, 30), st.integers(0, 99))
+def test_echoes_go_into_lanes_as_numpy_would_put_them(count, length, spare, seed):
+    rng = np.random.default_rng(seed)
+    echoes = rng.random((count, length + spare), np.float32)
+    starts = rng.integers(0, spare + 1, LANES, np.int32)
+    guarded = lane_rows(length + 2)
+    into_lanes(echoes, starts, guarded[1:-1])
+    expected = echoes[np.arange(count), starts[:count] + np.arange(length)[:, None]]
+    np.testing.assert_array_equal(guarded[1:-1, :count], expected)
+    assert not guarded[[0, -1]].any()

@@ -4,6 +4,7 @@ import itertools
 import os
 import signal
 import socket
+import threading
 from contextlib import contextmanager
 from functools import partial
 
@@ -18,7 +19,7 @@ from altimetry.simulate.altimeter import simulate_echoes, simulate_heights
 from bathycore import compute_on, parallel
 from bathycore.errors import InputError
 from bathycore.grids import make_grid
-from bathycore.parallel import parallel_map
+from bathycore.parallel import meanwhile, parallel_map
 from bathycore.progress import shown_by
 from bathycore.soundings import Soundings
 from sdb import optical_depth
@@ -49,6 +50,17 @@ def test_threads_keep_the_order_and_hold_few_items():
 def test_an_error_in_a_tile_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(parallel_map(partial(divmod, 1), [3, 2, 0, 1]))
+
+
+def test_one_worker_starts_no_thread():
+    with compute_on(workers=1):
+        used = {*parallel_map(lambda _: threading.get_ident(), range(4))}
+        assert used == {meanwhile(threading.get_ident)()} == {threading.get_ident()}
+
+
+def test_an_error_in_a_side_job_reaches_the_caller():
+    with compute_on(workers=2), pytest.raises(ZeroDivisionError):
+        meanwhile(partial(divmod, 1, 0))()
 
 
 def test_a_scheduler_that_does_not_answer_is_one_clear_error(monkeypatch):
