@@ -1,9 +1,9 @@
 """Compiled loops of the multigrid solver.
 
-An operator is a tuple ``(stencil, first, nodes, starts, neighbours, values)``. Most nodes use
-``stencil[row, 5, 3]``, indexed by row offset and absolute column offset. Those beside a datum or
-on the east or west edge are listed in ``nodes`` and have their own compressed sparse row;
-``first[row]`` is where a grid row begins in that list.
+An operator is a tuple ``(stencil, first, columns, weights)``. Most nodes use
+``stencil[row, 5, 3]``, indexed by row offset and absolute column offset. Those beside a datum or on
+the east or west edge are listed, row by row, with their ``columns`` and thirteen ``weights`` of
+their own, in the order of `mesh.OFFSETS`; ``first[row]`` is where a grid row begins in that list.
 
 Each kernel works on the grid rows from ``start`` to ``stop``, and reads two rows beyond them.
 """
@@ -16,7 +16,9 @@ import numpy as np
 
 from bathycore.arrays import Floats, Ints
 
-Operator: TypeAlias = tuple[Floats, Ints, Ints, Ints, Ints, Floats]
+Operator: TypeAlias = tuple[Floats, Ints, Ints, Floats]
+# Of a listed node's weights, the one of the node itself.
+CENTRE = 6
 
 # Wrappers that nothing calls are left out: the first run has to wait for them to compile.
 _compiled = partial(
@@ -25,9 +27,35 @@ _compiled = partial(
 _kernel = _compiled()
 
 
+@_compiled(no_cpython_wrapper=True, forceinline=True)
+def _listed_product(weights: Floats, k: int, z: Floats, j: int, i: int) -> float:
+    """A z at one listed node. Beyond an open edge the weights are zero, so any node will do."""
+    ny, nx = z.shape
+    # Unsigned indices need no test for negative ones at every access.
+    at = np.uint32
+    s2, s1, n1, n2 = (
+        at(max(j - 2, 0)),
+        at(max(j - 1, 0)),
+        at(min(j + 1, ny - 1)),
+        at(min(j + 2, ny - 1)),
+    )
+    w2, w1 = at(i - 2 if i > 1 else i - 2 + nx), at(i - 1 if i else nx - 1)
+    e1, e2 = at(i + 1 if i + 1 < nx else 0), at(i + 2 if i + 2 < nx else i + 2 - nx)
+    row, own, n = at(j), at(i), at(k)
+    return (
+        weights[n, 0] * z[s2, own]
+        + (weights[n, 1] * z[s1, w1] + weights[n, 2] * z[s1, own] + weights[n, 3] * z[s1, e1])
+        + (weights[n, 4] * z[row, w2] + weights[n, 5] * z[row, w1])
+        + weights[n, 6] * z[row, own]
+        + (weights[n, 7] * z[row, e1] + weights[n, 8] * z[row, e2])
+        + (weights[n, 9] * z[n1, w1] + weights[n, 10] * z[n1, own] + weights[n, 11] * z[n1, e1])
+        + weights[n, 12] * z[n2, own]
+    )
+
+
 @_compiled(no_cpython_wrapper=True)
 def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
-    stencil, first, nodes, starts, neighbours, values = operator
+    stencil, first, columns, weights = operator
     ny, nx = z.shape
     s2, s1, own = z[max(j - 2, 0)], z[max(j - 1, 0)], z[j]
     n1, n2 = z[min(j + 1, ny - 1)], z[min(j + 2, ny - 1)]
@@ -47,12 +75,20 @@ def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
             + cs2 * s2[i + 2]
             + cn2 * n2[i + 2]
         )
-    flat = z.reshape(-1)
     for k in range(first[j], first[j + 1]):
-        total = 0.0
-        for entry in range(starts[k], starts[k + 1]):
-            total += values[entry] * flat[neighbours[entry]]
-        out[nodes[k] - j * nx] = total
+        out[columns[k]] = _listed_product(weights, k, z, j, columns[k])
+
+
+@_kernel
+def add_springs(
+    corners: Ints, shares: Floats, spring: Floats, slots: Ints, weights: Floats
+) -> None:
+    """Add to `weights` how each datum couples the four listed nodes round it."""
+    for datum in range(len(spring)):
+        for a in range(4):
+            pull = spring[datum] * shares[datum, a]
+            for b in range(4):
+                weights[corners[datum, a], slots[a, b]] += pull * shares[datum, b]
 
 
 @_kernel
@@ -73,7 +109,7 @@ def factor_rows(start: int, stop: int, operator: Operator, place: Ints, factors:
 
     `factors` (ny, nx, band + 1) arrives as zeros and leaves with 1/D, then L's sub-diagonals.
     """
-    stencil, first, nodes, starts, neighbours, values = operator
+    stencil, first, columns, weights = operator
     _, nx, width = factors.shape
     for j in range(start, stop):
         f = factors[j]
@@ -83,11 +119,11 @@ def factor_rows(start: int, stop: int, operator: Operator, place: Ints, factors:
                 if gap >= 0:
                     f[place[i], gap] = stencil[j, 2, abs(offset)]
         for k in range(first[j], first[j + 1]):
-            at = place[nodes[k] - j * nx]
-            for entry in range(starts[k], starts[k + 1]):
-                other = neighbours[entry] - j * nx
-                if 0 <= other < nx and 0 <= at - place[other] < width:
-                    f[at, at - place[other]] = values[entry]
+            at = place[columns[k]]
+            for offset in range(-2, 3):
+                gap = at - place[(columns[k] + offset) % nx]
+                if 0 <= gap < width:
+                    f[at, gap] = weights[k, CENTRE + offset]
         for i in range(nx):
             reach = min(i, width - 1)
             for a in range(reach, 0, -1):
@@ -171,16 +207,15 @@ def relax_listed(
     sweeps: int,
     backward: bool,
 ) -> None:
-    """Point relaxation of the listed nodes alone; `force` and `z` are flat."""
-    _, first, nodes, starts, neighbours, values = operator
-    low, high = first[start], first[stop]
+    """Point relaxation of the listed nodes alone."""
+    _, first, columns, weights = operator
     for _sweep in range(sweeps):
-        for step in range(high - low):
-            k = high - 1 - step if backward else low + step
-            residual = force[nodes[k]]
-            for entry in range(starts[k], starts[k + 1]):
-                residual -= values[entry] * z[neighbours[entry]]
-            z[nodes[k]] += gain[k] * residual
+        for step in range(stop - start):
+            j = stop - 1 - step if backward else start + step
+            for place in range(first[j + 1] - first[j]):
+                k = first[j + 1] - 1 - place if backward else first[j] + place
+                i = columns[k]
+                z[j, i] += gain[k] * (force[j, i] - _listed_product(weights, k, z, j, i))
 
 
 @_kernel

@@ -16,7 +16,7 @@ from bathycore.arrays import Floats, Ints
 # Meridians meet at the pole; a floor on their separation keeps the matrix within double precision.
 _LEAST_COSINE = 0.01
 # (row, column) offsets of the thirteen nodes that the energy couples.
-_OFFSETS = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if abs(j) + abs(i) <= 2])
+OFFSETS = np.array([(j, i) for j in range(-2, 3) for i in range(-2, 3) if abs(j) + abs(i) <= 2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,20 +95,27 @@ class Mesh:
         ]
         return np.array(north_bands), np.array(east_bands)
 
-    def energy_rows(self, nodes: Ints) -> sparse.csr_array:
-        """The rows of the energy matrix that belong to `nodes` (flat indices)."""
+    def stencils(self, nodes: Ints) -> Floats:
+        """The energy's weights at `OFFSETS` from each of `nodes` (flat indices)."""
         north_bands, east_bands = self.bands
         # Columns differ only near the edges, so a few stencils a row describe every node.
         kinds, kind = np.unique(east_bands, axis=1, return_inverse=True)
         stencils = np.einsum(
-            "kjs,kis->jis", north_bands[..., _OFFSETS[:, 0] + 2], kinds[..., _OFFSETS[:, 1] + 2]
+            "kjs,kis->jis", north_bands[..., OFFSETS[:, 0] + 2], kinds[..., OFFSETS[:, 1] + 2]
         )
         row, column = np.divmod(nodes, self.nx)
+        return stencils.reshape(-1, len(OFFSETS)).take(
+            row * kinds.shape[1] + kind.ravel()[column], axis=0
+        )
+
+    def energy_rows(self, nodes: Ints) -> sparse.csr_array:
+        """The rows of the energy matrix that belong to `nodes`."""
+        row, column = np.divmod(nodes, self.nx)
         # A neighbour beyond an edge has no weight, so wrapping it is harmless.
-        rows = (np.arange(self.ny)[:, None] + _OFFSETS[:, 0]) % self.ny * self.nx
-        columns = (np.arange(self.nx)[:, None] + _OFFSETS[:, 1]) % self.nx
+        rows = (np.arange(self.ny)[:, None] + OFFSETS[:, 0]) % self.ny * self.nx
+        columns = (np.arange(self.nx)[:, None] + OFFSETS[:, 1]) % self.nx
         neighbours = rows.astype(np.int32)[row] + columns.astype(np.int32)[column]
-        return _equal_rows(stencils[row, kind.ravel()[column]], neighbours, self.nx * self.ny)
+        return _equal_rows(self.stencils(nodes), neighbours, self.nx * self.ny)
 
     def cells(self, column: Floats, row: Floats) -> tuple[Ints, Ints]:
         """Column and row of the south-west node of the cell that holds each position."""

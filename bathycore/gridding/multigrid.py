@@ -16,7 +16,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from bathycore.arrays import Floats, Ints
 from bathycore.gridding import kernels
-from bathycore.gridding.mesh import Mesh
+from bathycore.gridding.mesh import OFFSETS, Mesh
 from bathycore.gridding.strips import Strips
 from bathycore.parallel import worker_count
 
@@ -28,6 +28,13 @@ _MOST_ITERATIONS = 300
 _LOCAL_SWEEPS = 4
 _OVER_RELAXATION = 1.4
 _SPRING_CAP = 16.0
+# Where each corner of a cell finds each other corner among its thirteen neighbours.
+_CORNER_SLOTS = np.array(
+    [
+        [OFFSETS.tolist().index([j - row, i - column]) for j, i in np.ndindex(2, 2)]
+        for row, column in np.ndindex(2, 2)
+    ]
+)
 
 
 def solve_surface(
@@ -100,20 +107,13 @@ def _level(
     return _Level(mesh, column, row, spring, sweeps, strips)
 
 
-def _system_rows(
-    mesh: Mesh, nodes: Ints, sampling: sparse.csr_array, spring: Floats
-) -> sparse.csr_array:
-    pull = sampling.T.tocsr()[nodes]
-    pull.data *= spring[pull.indices]
-    return mesh.energy_rows(nodes) + pull @ sampling
-
-
 class _DirectLevel:
     """The coarsest mesh, solved exactly."""
 
     def __init__(self, mesh: Mesh, column: Floats, row: Floats, spring: Floats) -> None:
-        nodes = np.arange(mesh.nx * mesh.ny)
-        self._factors = factorise(_system_rows(mesh, nodes, mesh.sampling(column, row), spring))
+        sampling = mesh.sampling(column, row)
+        pull = sampling.T @ sparse.diags_array(spring) @ sampling
+        self._factors = factorise(mesh.energy_rows(np.arange(mesh.nx * mesh.ny)) + pull)
 
     def cycle(self, force: Floats, z: Floats) -> None:
         z[:] = self._factors.solve(force.ravel()).reshape(z.shape)
@@ -131,8 +131,8 @@ class _Level:
         sweeps: int,
         strips: Callable[[int, int], Strips],
     ) -> None:
-        self.operator, diagonal = _operator(mesh, mesh.sampling(column, row), spring)
-        self._gain = _OVER_RELAXATION / diagonal
+        self.operator = _operator(mesh, mesh.sampling(column, row), spring)
+        self._gain = _OVER_RELAXATION / self.operator[3][:, kernels.CENTRE]
         self._sweeps = sweeps
         self.strips = strips(mesh.nx, mesh.ny)
         place, factors = _row_order(mesh), np.zeros((mesh.ny, mesh.nx, 5 if mesh.periodic else 3))
@@ -155,7 +155,7 @@ class _Level:
     def cycle(self, force: Floats, z: Floats) -> None:
         """Turn a `z` of zeros into an approximate solution, by one symmetric V-cycle."""
         run, axes = self.strips.run, (self._north, self._east)
-        listed = (self.operator, self._gain, force.ravel(), z.ravel(), self._sweeps)
+        listed = (self.operator, self._gain, force, z, self._sweeps)
         self._coarse_force.fill(0)
         self._coarse_z.fill(0)
         run(*self._relax_rows, force, z, False)
@@ -167,22 +167,19 @@ class _Level:
         run(*self._relax_rows, force, z, True, backward=True)
 
 
-def _operator(
-    mesh: Mesh, sampling: sparse.csr_array, spring: Floats
-) -> tuple[kernels.Operator, Floats]:
-    """The system in the kernels' form, and its diagonal at the listed nodes."""
+def _operator(mesh: Mesh, sampling: sparse.csr_array, spring: Floats) -> kernels.Operator:
+    """The system in the kernels' form."""
     listed = np.zeros((mesh.ny, mesh.nx), dtype=bool)
     listed[:, [0, 1, -2, -1]] = True
     listed.ravel()[sampling.indices] = True
     nodes = np.flatnonzero(listed)
-    rows = _system_rows(mesh, nodes, sampling, spring)
+    weights = mesh.stencils(nodes)
+    corners = np.searchsorted(nodes, sampling.indices).reshape(-1, 4)
+    kernels.add_springs(corners, sampling.data.reshape(-1, 4), spring, _CORNER_SLOTS, weights)
     north_bands, east_bands = mesh.bands
     stencil = np.einsum("kja,kb->jab", north_bands, east_bands[:, mesh.nx // 2, 2:], order="C")
     first = np.searchsorted(nodes, np.arange(mesh.ny + 1) * mesh.nx)
-    # Unsigned indices spare the kernels a test for negative ones at every access.
-    starts, neighbours = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
-    diagonal = rows[np.arange(len(nodes)), nodes]
-    return (stencil, first, nodes.astype(np.uint32), starts, neighbours, rows.data), diagonal
+    return stencil, first, (nodes % mesh.nx).astype(np.uint32), weights
 
 
 def _row_order(mesh: Mesh) -> Ints:
