@@ -154,17 +154,17 @@ class _Level:
 
     def cycle(self, force: Floats, z: Floats) -> None:
         """Turn a `z` of zeros into an approximate solution, by one symmetric V-cycle."""
-        run, axes = self.strips.run, (self._north, self._east)
+        apart, axes = self.strips.run_apart, (self._north, self._east)
         listed = (self.operator, self._gain, force, z, self._sweeps)
         self._coarse_force.fill(0)
         self._coarse_z.fill(0)
-        run(*self._relax_rows, force, z, False)
-        run(kernels.relax_listed, *listed, False)
-        run(kernels.restrict_residual, self.operator, force, z, *axes, self._coarse_force)
+        apart(*self._relax_rows, force, z, False)
+        apart(kernels.relax_listed, *listed, False)
+        apart(kernels.restrict_residual, self.operator, force, z, *axes, self._coarse_force)
         self._below.cycle(self._coarse_force, self._coarse_z)
-        run(kernels.prolong, self._coarse_z, *axes, z)
-        run(kernels.relax_listed, *listed, True, backward=True)
-        run(*self._relax_rows, force, z, True, backward=True)
+        self.strips.run(kernels.prolong, self._coarse_z, *axes, z)
+        apart(kernels.relax_listed, *listed, True, backward=True)
+        apart(*self._relax_rows, force, z, True, backward=True)
 
 
 def _operator(mesh: Mesh, sampling: sparse.csr_array, spring: Floats) -> kernels.Operator:
