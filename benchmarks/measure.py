@@ -1,27 +1,34 @@
 """Time and memory of a job, and its line in the table."""
 
 import argparse
+import hashlib
+import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import psutil
 
+from bathycore.parallel import compute_on, worker_count
+
 
 @dataclass(frozen=True)
 class Measurement:
-    """The best wall time, the process's peak resident memory, and what the job returned."""
+    """The wall time, the process's peak resident memory, and what the job returned."""
 
     seconds: float
     peak_mb: float
     value: Any
 
 
-def measure(job: Callable[[], Any], repeats: int = 1) -> Measurement:
+def measure(job: Callable[[], Any]) -> Measurement:
     """Run `job`. Warm up compiled kernels first, and measure ours before a memory-hungry peer."""
     process, stop = psutil.Process(), threading.Event()
     peak = process.memory_info().rss
@@ -33,22 +40,41 @@ def measure(job: Callable[[], Any], repeats: int = 1) -> Measurement:
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
-    times = []
     try:
-        for _ in range(repeats):
-            start = time.perf_counter()
-            value = job()
-            times.append(time.perf_counter() - start)
+        start = time.perf_counter()
+        value = job()
+        seconds = time.perf_counter() - start
     finally:
         stop.set()
         watcher.join()
-    return Measurement(min(times), max(peak, process.memory_info().rss) / 1e6, value)
+    return Measurement(seconds, max(peak, process.memory_info().rss) / 1e6, value)
+
+
+def measure_command(folder: Path, *arguments: object) -> Measurement:
+    """Run ``bathyfuse`` in a process of its own, whose memory is reported; it returns its output."""
+    command = [sys.executable, "-m", "bathyfuse", *map(str, arguments), "--quiet"]
+    command += ["--workers", str(worker_count())]
+    start, peak, printed = time.perf_counter(), 0, folder / "printed.txt"
+    with printed.open("w") as stream:
+        running = psutil.Popen(command, cwd=folder, stdout=stream)
+        while running.poll() is None:
+            peak = max(peak, running.memory_info().rss)
+            time.sleep(0.02)
+    if running.returncode:
+        raise subprocess.CalledProcessError(running.returncode, command)
+    return Measurement(time.perf_counter() - start, peak / 1e6, printed.read_text())
 
 
 def measure_in_turns(*jobs: Callable[[], Any], rounds: int = 3) -> list[Measurement]:
     """Each job's median time and first peak. They take turns, as a machine's speed wanders."""
-    runs = zip(*([measure(job) for job in jobs] for _ in range(rounds)), strict=True)
+    runs = zip(*([_measured(job) for job in jobs] for _ in range(rounds)), strict=True)
     return [replace(own[0], seconds=median(run.seconds for run in own)) for own in runs]
+
+
+def _measured(job: Callable[[], Any]) -> Measurement:
+    """A job that measures itself, as a command does, is taken at its word."""
+    outer = measure(job)
+    return outer.value if isinstance(outer.value, Measurement) else outer
 
 
 def report(
@@ -67,22 +93,35 @@ def report(
 def report_scaling(
     job: str, run: Callable[[float], Any], size: float = 1.0, rounds: int = 5
 ) -> None:
-    """Print how ``run(size)`` compares with a tenth of the size, and two threads with one."""
-    from bathycore.parallel import compute_on
+    """Print how ``run(size)`` compares with a tenth of the size, and all cores with one.
 
-    def on(workers: int | None, share: float) -> None:
+    A shared machine does not always give its cores in full, so a loop that shares nothing between
+    its threads is timed in the same turns.
+    """
+
+    def on(workers: int | None, share: float) -> Any:
         with compute_on(workers):
-            run(share)
+            value = run(share)
+        # A result that is kept would count in the next job's memory.
+        return value if isinstance(value, Measurement) else None
 
     on(None, size / 10)
     jobs = partial(on, None, size / 10), partial(on, None, size), partial(on, 1, size)
-    small, large, single = measure_in_turns(*jobs, rounds=rounds)
+    controls = partial(_spin, worker_count()), partial(_spin, 1)
+    small, large, single, busy, alone = measure_in_turns(*jobs, *controls, rounds=rounds)
     print(
         f"| {job} | ten times the size: {large.seconds / small.seconds:.1f}x the time, "
         f"{small.peak_mb:.0f} to {large.peak_mb:.0f} MB | "
-        f"all cores: {single.seconds / large.seconds:.2f}x one |",
+        f"all cores: {single.seconds / large.seconds:.2f}x one "
+        f"(a bare loop: {worker_count() * alone.seconds / busy.seconds:.2f}x) |",
         flush=True,
     )
+
+
+def _spin(threads: int) -> None:
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in range(threads):
+            pool.submit(hashlib.pbkdf2_hmac, "sha512", b"", b"", 1_000_000)
 
 
 def scale_argument(description: str | None = None) -> float:

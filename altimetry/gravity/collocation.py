@@ -1,10 +1,10 @@
-"""Least-squares collocation of slopes onto a grid, in overlapping tiles."""
+"""Least-squares collocation of slopes onto a grid, in overlapping windows."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 from altimetry.gravity.covariance_fit import (
@@ -14,24 +14,21 @@ from altimetry.gravity.covariance_fit import (
     noise_factor,
     shortest_wavelength_km,
 )
-from altimetry.gravity.long_waves import KM_PER_DEGREE
 from altimetry.gravity.spectrum import Spectrum
-from altimetry.gravity.waves import RADIUS_KM, Plane, Waves
+from altimetry.gravity.tiles import REACH_KM, Tile, Tiles
+from altimetry.gravity.waves import Waves
 from altimetry.gravity.window import Solution, Window, short_share
-from altimetry.tracks.passes import unit_vectors
-from altimetry.tracks.slopes import Kind, Slopes
+from altimetry.tracks.slopes import Kind
+from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
 from bathycore.parallel import parallel_map
 
-TILE_KM = 90.0
-# Neighbouring tiles fade into each other across this width, and use slopes this far beyond it.
-BLEND_KM = 16.0
-MARGIN_KM = 22.0
-# Nodes further than this from every slope get no residual.
-REACH_KM = 60.0
 MOST_EDITS = 3
 # A tile is solved again if it is rough enough for waves this much shorter than its region's.
 ROUGHER_KM = 2.0
+# Local roughness is the power that the first Gaussian filter takes out, averaged by the second,
+# over the nodes that lie this near to data.
+ROUGHNESS_FILTERS_KM, MEASURED_KM = (2.0, 4.0), 6.0
 
 
 @dataclass(frozen=True)
@@ -59,41 +56,8 @@ class Collocation:
     rejected_share: float
 
 
-@dataclass(frozen=True)
-class _Tile:
-    """A block of nodes, with its weights in the blend and the slopes round it."""
-
-    lon: Floats
-    lat: Floats
-    weight: Floats
-    slopes: Slopes
-
-    @property
-    def plane(self) -> Plane:
-        return _plane(self.lon, self.lat)
-
-
-class _Tiles:
-    """The tiles of a grid. Each gathers its slopes only when its turn comes."""
-
-    def __init__(self, slopes: Slopes, lon: Floats, lat: Floats, tile_km: float) -> None:
-        self.slopes, self.lon, self.lat = slopes, lon, lat
-        self.layout = list(_layout(lon, lat, tile_km))
-
-    def __len__(self) -> int:
-        return len(self.layout)
-
-    def __iter__(self) -> Iterator[_Tile]:
-        slopes = self.slopes
-        tree = KDTree(RADIUS_KM * unit_vectors(slopes.lon, slopes.lat), balanced_tree=False)
-        for rows, row_weight, columns, column_weight in self.layout:
-            lon, lat = self.lon[columns], self.lat[rows]
-            weight = np.outer(row_weight, column_weight)
-            yield _Tile(lon, lat, weight, _slopes_near(slopes, tree, lon, lat))
-
-
 def collocate(
-    slopes: Slopes, lon: Floats, lat: Floats, covariances: Covariances, tile_km: float = TILE_KM
+    slopes: SlopeStore, lon: Floats, lat: Floats, covariances: Covariances
 ) -> Collocation:
     """Predict deflections and short-wave gravity at the nodes of a grid.
 
@@ -102,24 +66,21 @@ def collocate(
 
     Parameters
     ----------
-    slopes : Slopes
+    slopes : SlopeStore
         Residual to the reference field.
     lon, lat : ndarray
         Even, ascending axes in degrees.
     covariances : Covariances
-    tile_km : float
 
     References
     ----------
     Hwang and Parsons (1995), Geophysical Journal International 122, 551-568.
     """
-    tiles = _Tiles(slopes.with_noise_scaled(covariances.noise_factors), lon, lat, tile_km)
+    tiles = Tiles(slopes, lon, lat)
     fields, distance = np.zeros((4, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
     used = rejected = 0
     results = parallel_map(partial(_solve_tile, covariances), tiles, "Collocation")
-    for (rows, _, columns, _), (weighted, nearest, counts) in zip(
-        tiles.layout, results, strict=True
-    ):
+    for (_, rows, columns), (weighted, nearest, counts) in zip(tiles.layout, results, strict=True):
         fields[:, rows, columns] += weighted
         distance[rows, columns] = np.minimum(distance[rows, columns], nearest)
         used, rejected = used + counts[0], rejected + counts[1]
@@ -127,50 +88,12 @@ def collocate(
     return Collocation(north, east, gravity, variance, distance, rejected / max(used, 1))
 
 
-def _plane(lon: Floats, lat: Floats) -> Plane:
-    return Plane(float(lon[0] + lon[-1]) / 2, float(lat[0] + lat[-1]) / 2)
-
-
-def _blend(axis_km: Floats, tile_km: float) -> Iterator[tuple[slice, Floats]]:
-    """Overlapping stretches of an axis, with weights that sum to one at every node."""
-    count = max(1, int(np.ceil((axis_km[-1] - axis_km[0]) / tile_km - 0.1)))
-    before = np.ones(len(axis_km))
-    for edge in [*np.linspace(axis_km[0], axis_km[-1], count + 1)[1:-1], np.inf]:
-        ramp = np.clip((axis_km - edge) / BLEND_KM + 0.5, 0, 1)
-        after = ramp * ramp * (3 - 2 * ramp)
-        inside = np.flatnonzero(before > after)
-        if len(inside):
-            nodes = slice(inside[0], inside[-1] + 1)
-            yield nodes, (before - after)[nodes]
-        before = after
-
-
-def _layout(
-    lon: Floats, lat: Floats, tile_km: float
-) -> Iterator[tuple[slice, Floats, slice, Floats]]:
-    for rows, row_weight in _blend(lat * KM_PER_DEGREE, tile_km):
-        widest = np.cos(np.radians(lat[rows])).max()
-        for columns, column_weight in _blend(lon * KM_PER_DEGREE * widest, tile_km):
-            yield rows, row_weight, columns, column_weight
-
-
-def _slopes_near(slopes: Slopes, tree: KDTree, lon: Floats, lat: Floats) -> Slopes:
-    """The slopes within the margin of a block of nodes, or within reach if those are few."""
-    plane = _plane(lon, lat)
-    x, y, _ = plane.project(*np.meshgrid(lon, lat))
-    centre = RADIUS_KM * unit_vectors(np.array(plane.lon), np.array(plane.lat))
-    radius = np.hypot(abs(x).max() + REACH_KM, abs(y).max() + REACH_KM)
-    near = np.array(tree.query_ball_point(centre, radius, return_sorted=True), int)
-    at_x, at_y, _ = plane.project(slopes.lon[near], slopes.lat[near])
-    outside = np.maximum.reduce([x.min() - at_x, at_x - x.max(), y.min() - at_y, at_y - y.max()])
-    # A tile beside the data, or between sparse passes, still needs a band of them to go on.
-    nearest = max(outside.min(initial=REACH_KM), 0)
-    return slopes.take(near[outside <= min(nearest + MARGIN_KM, REACH_KM)])
-
-
-def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, tuple[int, int]]:
+def _solve_tile(covariances: Covariances, tile: Tile) -> tuple[Floats, Floats, tuple[int, int]]:
     """Weighted fields, distances to the data, and the counts of slopes used and rejected."""
-    regional, slopes = covariances.spectrum, tile.slopes
+    regional, slopes = (
+        covariances.spectrum,
+        tile.slopes.with_noise_scaled(covariances.noise_factors),
+    )
     lon, lat = (axis.ravel() for axis in np.meshgrid(tile.lon, tile.lat))
     node_x, node_y, _ = tile.plane.project(lon, lat)
     x, y, _ = tile.plane.project(slopes.lon, slopes.lat)
@@ -198,6 +121,7 @@ def _solve_tile(covariances: Covariances, tile: _Tile) -> tuple[Floats, Floats, 
         rejected = len(slopes) - window.count
         fields[:3] = window.predict(solution, lon, lat)
         fields[3] = _variance(window, solution, tile) + spectrum.variance(above=waves.highest)
+        fields[3] *= _roughness_factor(fields[2], distance, tile)
     else:
         fields[3] = regional.variance(gain=short_share)
     shape = tile.weight.shape
@@ -220,7 +144,28 @@ def _fit_and_edit(
     return spectrum, window.solve(spectrum, factor) if abs(factor - 1) > 0.05 else solution
 
 
-def _variance(window: Window, solution: Solution, tile: _Tile) -> Floats:
+def _roughness_factor(gravity: Floats, distance_km: Floats, tile: Tile) -> Floats:
+    """Move the tile's variance from its smooth parts to its rough ones, keeping the mean.
+
+    One spectrum serves the tile, yet most of the error of smoothing falls on its seamounts.
+    """
+    gravity = gravity.reshape(tile.weight.shape)
+    measured = (distance_km < MEASURED_KM).reshape(gravity.shape).astype(float)
+    detail, local = (width / tile.steps_km for width in ROUGHNESS_FILTERS_KM)
+    # Mirrored through the edge, a slope does not turn into a crease.
+    rim = np.ceil(4 * detail).astype(int)
+    padded = np.pad(gravity, np.transpose([rim, rim]), "reflect", reflect_type="odd")
+    sharp = gravity - gaussian_filter(padded, detail)[rim[0] : -rim[0], rim[1] : -rim[1]]
+    support = gaussian_filter(measured, local)
+    power = gaussian_filter(sharp**2 * measured, local) / np.maximum(support, 1e-3)
+    if not (power * measured).any():
+        return np.ones(gravity.size)
+    # A third of the power is taken as evenly spread, since a flat estimate may hide relief.
+    factor = np.sqrt(power / np.average(power, weights=measured) + 0.5)
+    return (1 + support * (factor / np.average(factor, weights=measured) - 1)).ravel()
+
+
+def _variance(window: Window, solution: Solution, tile: Tile) -> Floats:
     """It is costly and smooth, so it is evaluated at every other node and interpolated."""
     x, y = (np.linspace(axis[0], axis[-1], len(axis) // 2 + 1) for axis in (tile.lon, tile.lat))
     coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)))

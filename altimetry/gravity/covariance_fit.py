@@ -10,8 +10,9 @@ from altimetry.gravity.waves import Plane, Waves
 from altimetry.gravity.window import Solution, Window
 from altimetry.tracks.passes import unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
-from bathycore.arrays import Floats
-from bathycore.constants import EARTH_RADIUS_M, MAD_TO_SIGMA
+from altimetry.tracks.store import SlopeStore
+from bathycore.arrays import Bools, Floats
+from bathycore.constants import MAD_TO_SIGMA
 from bathycore.parallel import parallel_map
 
 # How far the parameters of a region, and of one window within its region, are expected to stray.
@@ -79,16 +80,16 @@ def fit_spectrum(
     return spectrum, solutions
 
 
-def fit_covariances(slopes: Slopes) -> Covariances:
+def fit_covariances(slopes: SlopeStore) -> Covariances:
     """Fit the spectrum, each source's noise and the drift in small windows spread over the data.
 
     Along one pass, drift cannot be told from signal; it shows where passes cross and disagree.
     Ship gravity takes no part, and keeps the noise that it states.
     """
-    pilots = _pilot_slopes(slopes.take(np.flatnonzero(slopes.kind != Kind.GRAVITY)))
-    model = Covariances(Spectrum(), np.ones(slopes.source.max() + 1), 0.0, 8.0)
+    pilots = _pilot_slopes(slopes)
+    model = Covariances(Spectrum(), np.ones(len(slopes.sources)), 0.0, 8.0)
     model, _ = _refit(pilots, model)
-    if (slopes.kind == Kind.SEA_SURFACE).any():
+    if any(source.count and source.kind == Kind.SEA_SURFACE for source in slopes.sources):
         model = _with_best_drift(pilots, model)
     if model.drift:
         # The first noise levels had taken up some of the drift.
@@ -102,28 +103,28 @@ def fit_covariances(slopes: Slopes) -> Covariances:
     return replace(model, shortest_km=needs[(len(needs) - 1) // 2])
 
 
-def _pilot_slopes(slopes: Slopes) -> list[tuple[Plane, Slopes]]:
+def _pilot_slopes(store: SlopeStore) -> list[tuple[Plane, Slopes]]:
     """The slopes round the middles of well-filled cells, from one end of the data to the other."""
-    vectors = unit_vectors(slopes.lon, slopes.lat)
-    cells = np.floor(vectors * EARTH_RADIUS_M / 1000 / PILOT_KM).astype(int)
-    cell = cells[:, 2] * 1_000_000 + cells[:, 1] * 1000 + cells[:, 0]
+    cells, counts = np.transpose([(cell, len(s.of_the_sea())) for cell, s in store.by_cell()])
+    count = min(int(np.count_nonzero(counts)) // CELLS_PER_PILOT + 1, MOST_PILOTS)
     # Drawing by rank among the slopes favours the cells that hold many.
-    count = min(len(np.unique(cell)) // CELLS_PER_PILOT + 1, MOST_PILOTS)
-    ranks = (np.arange(count) + 0.5) / count
-    pilots, unused = [], np.ones(len(slopes), bool)
-    for chosen in np.unique(np.quantile(cell, ranks, method="nearest")):
-        members = np.flatnonzero((cell == chosen) & unused)
-        if not len(members):
-            continue
-        centre = members[np.argmax(vectors[members] @ vectors[members].mean(axis=0))]
-        plane = Plane(float(slopes.lon[centre]), float(slopes.lat[centre]))
-        near = np.flatnonzero(vectors @ vectors[centre] > np.cos(1000 * PILOT_KM / EARTH_RADIUS_M))
-        x, y, _ = plane.project(slopes.lon[near], slopes.lat[near])
-        inside = near[np.maximum(abs(x), abs(y)) <= PILOT_KM / 2]
-        if unused[inside].mean() > 0.5:
-            pilots.append((plane, slopes.take(inside)))
-            unused[inside] = False
+    ranks = (np.arange(count) + 0.5) / count * counts.sum()
+    pilots: list[tuple[Plane, Slopes]] = []
+    for cell in np.unique(cells[np.searchsorted(np.cumsum(counts), ranks)]):
+        own = store.in_cells([cell]).of_the_sea()
+        vectors = unit_vectors(own.lon, own.lat)
+        centre = np.argmax(vectors @ vectors.mean(axis=0))
+        plane = Plane(float(own.lon[centre]), float(own.lat[centre]))
+        near = store.near(plane.lon, plane.lat, PILOT_KM / np.sqrt(2)).of_the_sea()
+        slopes = near.take(np.flatnonzero(_in_pilot(plane, near)))
+        if sum(_in_pilot(earlier, slopes).mean() for earlier, _ in pilots) < 0.5:
+            pilots.append((plane, slopes))
     return pilots
+
+
+def _in_pilot(plane: Plane, slopes: Slopes) -> Bools:
+    x, y, _ = plane.project(slopes.lon, slopes.lat)
+    return np.maximum(abs(x), abs(y)) <= PILOT_KM / 2
 
 
 def _pilot_window(model: Covariances, pilot: tuple[Plane, Slopes]) -> Window:

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from altimetry.gravity.collocation import REACH_KM, collocate
+from altimetry.gravity.collocation import collocate
 from altimetry.gravity.covariance_fit import Covariances
 from altimetry.gravity.gridded import GriddedField
 from altimetry.gravity.harmonics import normal_gravity
 from altimetry.gravity.long_waves import KM_PER_DEGREE, missing_data_variance, smooth
+from altimetry.gravity.tiles import REACH_KM
 from altimetry.gravity.vening_meinesz import inverse_vening_meinesz
 from altimetry.gravity.window import SPLIT_KM
-from altimetry.tracks.slopes import Slopes
+from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
 from bathycore.constants import MGAL
 from bathycore.geometry import wrap_longitude
@@ -82,13 +83,15 @@ def _working_axis(nodes: Floats, longest: float, low: float, high: float) -> Flo
     return nodes[0] + step * np.arange(first, last + 1)
 
 
-def _area_with_data(region: Region, slopes: Slopes, cap_degrees: float) -> Region:
+def _area_with_data(region: Region, slopes: SlopeStore, cap_degrees: float) -> Region:
     most = widened(region, max(cap_degrees, BORDER_DEGREES))
     if most.east - most.west >= 360:
         return most
-    lon = wrap_longitude(slopes.lon, (most.west + most.east) / 2)
-    west, east = min(lon.min(), region.west), max(lon.max(), region.east)
-    south, north = min(slopes.lat.min(), region.south), max(slopes.lat.max(), region.north)
+    west, east, south, north = region.west, region.east, region.south, region.north
+    for _, part in slopes.by_cell():
+        lon = wrap_longitude(part.lon, (most.west + most.east) / 2)
+        west, east = min(lon.min(), west), max(lon.max(), east)
+        south, north = min(part.lat.min(), south), max(part.lat.max(), north)
     data = widened(Region(west, east, south, north), BORDER_DEGREES)
     return Region(
         max(data.west, most.west),
@@ -99,7 +102,7 @@ def _area_with_data(region: Region, slopes: Slopes, cap_degrees: float) -> Regio
 
 
 def invert_slopes(
-    slopes: Slopes,
+    slopes: SlopeStore,
     covariances: Covariances,
     lon: Floats,
     lat: Floats,
@@ -109,7 +112,7 @@ def invert_slopes(
     """Residual gravity from slopes, on a working grid round the nodes `lon` and `lat`.
 
     With ``"ivm"`` all of the anomaly is integrated from collocated deflections. With ``"lsc"`` it
-    is collocated directly, except for the long waves, which no tile is wide enough to see.
+    is collocated directly, except for the long waves, which no window is wide enough to see.
     """
     region = Region(lon[0], lon[-1], lat[0], lat[-1])
     x, y = working_axes(lon, lat, _area_with_data(region, slopes, cap_degrees))

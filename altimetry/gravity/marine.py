@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.gravity import grid_inputs
-from altimetry.gravity.collocation import REACH_KM
 from altimetry.gravity.covariance_fit import fit_covariances
 from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
 from altimetry.gravity.harmonics import GravityModel, ReferenceField
@@ -26,10 +25,11 @@ from altimetry.gravity.mgd77 import CruiseSource
 from altimetry.gravity.observations import Source, grid_source, mission_source, ship_source
 from altimetry.gravity.ship import read_cruises
 from altimetry.gravity.surfaces import Surfaces
+from altimetry.gravity.tiles import REACH_KM
 from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
 from altimetry.tracks.prepare import Mission, prepare_tracks, within
-from altimetry.tracks.slopes import Slopes
+from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats, as_list
 from bathycore.errors import InputError
 from bathycore.geometry import WGS84
@@ -133,23 +133,20 @@ def marine_gravity(
     field = ReferenceField(model, box.west, box.east, box.south, box.north) if model else None
     surfaces = Surfaces(model, field, topography)
 
-    missions = prepare_tracks(files["tracks"], area, surfaces.sea_surface_m, rate_hz)
-    if files["tracks"] and not any(
-        within(region, m.slopes.lon, m.slopes.lat).any() for m in missions
-    ):
-        raise InputError(
-            f"{source_name(files['tracks'][0])}: no track has five valid heights in a row within "
-            f"{region}; check --region, whose order is W/E/S/N, and the track column"
-        )
-    grids = [from_geoid(grid, surfaces) for grid in geoids]
-    grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
-    if method == "ivm" and len(grids) == 1 and not missions and cruises is None:
-        residual, findings = invert_grid(grids[0], cap), _grid_findings(grids[0])
-    else:
-        sources = [*map(mission_source, missions), *map(grid_source, grids)]
-        if cruises is not None:
-            sources.append(ship_source(cruises, area, surfaces.anomaly_mgal, ship_noise_mgal))
-        residual, findings = _collocate_sources(sources, lon, lat, method, cap)
+    with SlopeStore() as store:
+        missions = prepare_tracks(files["tracks"], area, surfaces.sea_surface_m, store, rate_hz)
+        if files["tracks"]:
+            _check_tracks_reach(region, store, files["tracks"][0])
+        grids = [from_geoid(grid, surfaces) for grid in geoids]
+        grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
+        if method == "ivm" and len(grids) == 1 and not missions and cruises is None:
+            residual, findings = invert_grid(grids[0], cap), _grid_findings(grids[0])
+        else:
+            sources = [*map(mission_source, missions), *(grid_source(g, store) for g in grids)]
+            if cruises is not None:
+                anomaly = surfaces.anomaly_mgal
+                sources.append(ship_source(cruises, area, anomaly, ship_noise_mgal, store))
+            residual, findings = _collocate_sources(sources, store, lon, lat, method, cap)
 
     grid = _restore(residual, surfaces, lon, lat)
     settings = {
@@ -232,10 +229,17 @@ def _read_topography(source: GridSource | None, region: Region, area: Region) ->
     return grid
 
 
+def _check_tracks_reach(region: Region, store: SlopeStore, first: HeightsSource) -> None:
+    if not any(within(region, slopes.lon, slopes.lat).any() for _, slopes in store.by_cell()):
+        raise InputError(
+            f"{source_name(first)}: no track has five valid heights in a row within {region}; "
+            "check --region, whose order is W/E/S/N, and the track column"
+        )
+
+
 def _collocate_sources(
-    sources: list[Source], lon: Floats, lat: Floats, method: str, cap: float
+    sources: list[Source], slopes: SlopeStore, lon: Floats, lat: Floats, method: str, cap: float
 ) -> tuple[Residual, Result]:
-    slopes = Slopes.concat([source.slopes for source in sources])
     if len(slopes) < FEWEST_SLOPES:
         raise InputError(
             f"only {len(slopes)} slopes lie in or near the region, and {FEWEST_SLOPES} are the "
@@ -243,7 +247,7 @@ def _collocate_sources(
         )
     fitted = fit_covariances(slopes)
     residual = invert_slopes(slopes, fitted, lon, lat, method, cap)
-    rows = pd.DataFrame(map(Source.row, sources, fitted.noise_factors))
+    rows = pd.DataFrame(source.row(fitted.noise_factors) for source in sources)
     covariance = {
         "source_depth_km": fitted.spectrum.depth_km,
         "spectral_exponent": fitted.spectrum.exponent,

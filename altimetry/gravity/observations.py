@@ -13,6 +13,7 @@ from altimetry.tracks.editing import reject_blunders
 from altimetry.tracks.passes import average_passes, split_passes
 from altimetry.tracks.prepare import Mission, within
 from altimetry.tracks.slopes import Kind, Slopes, form_slopes
+from altimetry.tracks.store import SlopeStore, Tally
 from bathycore.arrays import Floats
 from bathycore.errors import InputError
 from bathycore.region import Region
@@ -25,29 +26,30 @@ class Source:
     """A mission, a grid or the ships: its slopes, and the counts that users are shown."""
 
     name: str
-    slopes: Slopes
+    tally: Tally
     counts: dict[str, int]
 
-    def row(self, noise_factor: float) -> dict[str, Any]:
+    def row(self, noise_factors: Floats) -> dict[str, Any]:
         """Its line in the table, with the noise as the covariance fit left it."""
-        row: dict[str, Any] = {"source": self.name, **self.counts, "slopes": len(self.slopes)}
-        if self.slopes.kind[0] == Kind.SEA_SURFACE:
-            row["height_noise_cm"] = 100 * noise_factor * np.median(self.slopes.start_noise)
-        if self.slopes.kind[0] != Kind.GRAVITY:
-            row["slope_noise_microradian"] = 1e6 * noise_factor * np.median(self.slopes.noise)
+        tally, factor = self.tally, noise_factors[self.tally.number]
+        row: dict[str, Any] = {"source": self.name, **self.counts, "slopes": tally.count}
+        if tally.kind == Kind.SEA_SURFACE:
+            row["height_noise_cm"] = 100 * factor * tally.sample_noise
+        if tally.kind != Kind.GRAVITY:
+            row["slope_noise_microradian"] = 1e6 * factor * tally.slope_noise
         return row
 
 
 def mission_source(mission: Mission) -> Source:
     """An altimeter's passes."""
     counts = {"records": mission.heights, "rejected": mission.blunders, "passes": mission.passes}
-    return Source(mission.name, mission.slopes, counts)
+    return Source(mission.name, mission.tally, counts)
 
 
-def grid_source(field: GriddedField) -> Source:
+def grid_source(field: GriddedField, store: SlopeStore) -> Source:
     """A grid of geoid heights or of deflections."""
     nodes = int(np.isfinite(field.north).sum())
-    return Source(Path(field.name).name, field.slopes(), {"records": nodes})
+    return Source(Path(field.name).name, store.add(field.slopes()), {"records": nodes})
 
 
 def ship_source(
@@ -55,11 +57,12 @@ def ship_source(
     area: Region,
     reference_mgal: Callable[[Floats, Floats], Floats],
     noise_mgal: float,
+    store: SlopeStore,
 ) -> Source:
     """Ship gravity, differenced along its track like a pass.
 
     That cancels each cruise's offset, and its drift too, which is slight in the hours that a ship
-    takes to cross a tile.
+    takes to cross a window.
     """
     records = records[within(area, records["lon"].to_numpy(), records["lat"].to_numpy())]
     lon, lat = records["lon"].to_numpy(), records["lat"].to_numpy()
@@ -80,4 +83,5 @@ def ship_source(
             f"the ship gravity has no track within {area}; choose cruises that cross the region, "
             "or leave out --ship-gravity"
         )
-    return Source("ships", Slopes.concat(parts), {"records": len(records), "rejected": rejected})
+    counts = {"records": len(records), "rejected": rejected}
+    return Source("ships", store.add(Slopes.concat(parts)), counts)

@@ -1,6 +1,9 @@
 """Sea surface heights along tracks, from any product."""
 
 import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -31,6 +34,9 @@ _HIGHEST_SEA_M = 200.0
 _SSH = ("ssh", "sea_surface_height", "海水面高")
 _TRACK = ("track", "pass", "pass_number", "arc", "line")
 _PER_RECORD = ("lon", "lat", "time", "track", "mission", "ssh", "mean_sea_surface")
+RECORDS_PER_PART = 200_000
+# A file whose passes break off more often than this is not stored pass by pass.
+_FEWEST_IN_A_ROW = 20
 
 
 def read_heights(source: HeightsSource, *, high_rate: bool = True) -> xr.Dataset:
@@ -52,39 +58,79 @@ def read_heights(source: HeightsSource, *, high_rate: bool = True) -> xr.Dataset
         (an integer for each pass) and, where known, `time` (UTC) and `mean_sea_surface`. The
         attribute `mission` names the satellite; if there are several, so does a variable.
     """
+    (heights,) = heights_in_parts(source, None, high_rate)
+    return heights
+
+
+def heights_in_parts(
+    source: HeightsSource, most_records: int | None = RECORDS_PER_PART, high_rate: bool = True
+) -> Iterator[xr.Dataset]:
+    """What `read_heights` gives, cut between passes. Plain netCDF is read a part at a time.
+
+    Records that are not stored pass by pass come in one part. Track numbers hold within a part.
+    """
     name = source_name(source)
-    if isinstance(source, pd.DataFrame):
-        records = _from_table(read_table(source))
-    elif (stored := _stored_heights(source, high_rate)) is not None:
-        records = stored
-    else:
-        # Imported here so that reading heights does not load the compiled kernels.
-        from altimetry.retracking.retrack import retrack
+    with ExitStack() as stack:
+        stored = _open_heights(source, high_rate, most_records, stack)
+        with reading(name, "heights along tracks"):
+            _check_layout(stored, name)
+            (dim,), count, start = stored["ssh"].dims, stored["ssh"].size, 0
+            size = most_records or count
+            _check_unit(stored.isel({dim: slice(None, None, -(-count // size))}), name)
+            while start < count:
+                part = _standard(stored.isel({dim: slice(start, start + size)}), name)
+                if start + size < count:
+                    if not (whole := _whole_passes(part)):
+                        size = count
+                        continue
+                    part = part.isel(record=slice(whole))
+                start += part.sizes["record"]
+                yield part
 
-        records = retrack(source).heights
-    with reading(name, "heights along tracks"):
-        return _standard(records, name)
+
+def _whole_passes(part: xr.Dataset) -> int:
+    """How many records come before the last pass, which may go on; 0 if they are out of order."""
+    count, starts = part.sizes["record"], np.flatnonzero(pass_starts(part))
+    backward = np.sum(np.diff(part["time"].values) < np.timedelta64(0)) if "time" in part else 0
+    if _FEWEST_IN_A_ROW * (len(starts) + backward) > count:
+        return 0
+    return int(starts[-1]) or count
 
 
-def _stored_heights(source: PathLike | xr.Dataset, high_rate: bool) -> xr.Dataset | None:
-    """The records that the source holds; None if it has echoes and no heights."""
+def _open_heights(
+    source: HeightsSource, high_rate: bool, most_records: int | None, stack: ExitStack
+) -> xr.Dataset:
+    """The records of a source, still unread if it is plain netCDF; `stack` closes the files."""
     if isinstance(source, xr.Dataset):
-        return None if "waveform" in source and "ssh" not in source else source
-    path = require_file(source)
-    if not _is_netcdf(path):
-        return _from_table(read_table(path))
+        return _retracked(source) if _is_bare_echoes(source) else source
+    if isinstance(source, pd.DataFrame) or not _is_netcdf(path := require_file(source)):
+        return _from_table(read_table(source))
     with open_product(path) as product:
-        if product and product.has_echoes and not product.has_heights:
-            return None
-        if product:
+        if product and (product.has_heights or not product.has_echoes):
             heights = product.heights(high_rate)
             log.info("%s: %s", path, heights.attrs["layout"])
             return heights
-    with open_netcdf(path) as plain, reading(path, "netCDF"):
-        if _stored_heights(plain, high_rate) is None:
-            return None
+    if product:
+        return _retracked(path)
+    plain = stack.enter_context(open_netcdf(path))
+    if not _is_bare_echoes(plain):
         log.info("%s: plain layout", path)
-        return plain.drop_vars(["waveform", "range"], errors="ignore").load()
+        return plain
+    if most_records is None or max(plain["waveform"].shape, default=0) <= most_records:
+        return _retracked(path)
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    return stack.enter_context(_retracked(path, folder / "heights.nc"))
+
+
+def _is_bare_echoes(dataset: xr.Dataset) -> bool:
+    return "waveform" in dataset and "ssh" not in dataset
+
+
+def _retracked(source: Path | xr.Dataset, output: Path | None = None) -> xr.Dataset:
+    # Imported here so that reading heights does not load the compiled kernels.
+    from altimetry.retracking.retrack import retrack
+
+    return retrack(source, output=output).heights
 
 
 def _is_netcdf(path: Path) -> bool:
@@ -138,7 +184,7 @@ def _pairs(first: Any, second: Any) -> Any:
     return pd.factorize(outer * (inner.max() + 1) + inner)[0]
 
 
-def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
+def _check_layout(dataset: xr.Dataset, name: str) -> None:
     if "gate" in dataset and "ssh" not in dataset:
         raise InputError(f"{name}: the echoes give no heights without altitude and tracker_range")
     if "ssh" not in dataset or dataset["ssh"].ndim != 1:
@@ -146,11 +192,26 @@ def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
             f"{name}: has no variable ssh along one dimension, and is none of the known products "
             f"({', '.join(layout.name for layout in LAYOUTS)})"
         )
+    if not dataset["ssh"].size:
+        raise InputError(f"{name}: holds no records")
+
+
+def _check_unit(sample: xr.Dataset, name: str) -> None:
+    """`sample` is spread over the whole source, since one part of it may lie on land."""
+    ssh = on_records(sample, ["ssh"], sample["ssh"].dims[0], name)["ssh"].values.astype(float)
+    known, beyond = np.isfinite(ssh), np.abs(ssh) > _HIGHEST_SEA_M
+    # A no-data code is one value, however often it stands there.
+    if 2 * beyond.sum() > known.sum() and len(np.unique(ssh[beyond])) > 1:
+        raise InputError(
+            f"{name}: most heights lie over {_HIGHEST_SEA_M:.0f} m from the ellipsoid, which no "
+            "sea does; give them in metres, or state the unit, as in 'ssh (mm)'"
+        )
+
+
+def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
     records = on_records(dataset, _PER_RECORD, dataset["ssh"].dims[0], name)
     if "lon" not in records or "lat" not in records:
         raise InputError(f"{name}: has no lon and lat; add the position of each record")
-    if not records.sizes["record"]:
-        raise InputError(f"{name}: holds no records")
     lon, lat = (records[axis].values.astype(float) for axis in ("lon", "lat"))
     if not could_be_degrees(lon, lat):
         raise InputError(f"{name}: lon and lat are not degrees; check that they are not swapped")
@@ -179,13 +240,7 @@ def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
 
 def _sea_heights(records: xr.Dataset, name: str) -> Any:
     ssh = records["ssh"].values.astype(float) + frame_shift_m(records, name)
-    known, beyond = np.isfinite(ssh), np.abs(ssh) > _HIGHEST_SEA_M
-    # A no-data code is one value, however often it stands there.
-    if 2 * beyond.sum() > known.sum() and len(np.unique(ssh[beyond])) > 1:
-        raise InputError(
-            f"{name}: most heights lie over {_HIGHEST_SEA_M:.0f} m from the ellipsoid, which no "
-            "sea does; give them in metres, or state the unit, as in 'ssh (mm)'"
-        )
+    beyond = np.abs(ssh) > _HIGHEST_SEA_M
     if beyond.any():
         log.info("%s: %d heights are too far from the ellipsoid to be sea", name, beyond.sum())
     return np.where(beyond, np.nan, ssh)

@@ -1,18 +1,18 @@
 """From files of sea surface heights to residual slopes, mission by mission."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from altimetry.products.heights import HeightsSource, read_heights
+from altimetry.products.heights import HeightsSource, heights_in_parts
 from altimetry.products.plain import source_name
 from altimetry.tracks.editing import reject_blunders, sample_noise
 from altimetry.tracks.passes import Passes, average_passes, split_passes
-from altimetry.tracks.slopes import Slopes, form_slopes
+from altimetry.tracks.slopes import form_slopes
+from altimetry.tracks.store import SlopeStore, Tally
 from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError
 from bathycore.geometry import wrap_longitude
@@ -22,30 +22,72 @@ from bathycore.region import Region
 # No altimeter is this precise. The floor keeps exact, simulated heights solvable.
 LEAST_NOISE_M = 0.002
 LONGEST_STEP_M = 20_000.0
+# Averaged heights are edited again, and their noise estimated, at least this many at a time.
+SAMPLES_PER_BATCH = 30_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Mission:
-    """One mission's slopes, and what became of its heights on the way.
+    """What became of one mission's heights on the way to slopes.
 
     Attributes
     ----------
+    tally : Tally
+        Its slopes in the store.
     heights, blunders, passes : int
         Counts of the valid heights in the area, of those rejected, and of the passes left.
-    noise_m : float
-        Standard deviation of an averaged height, from its scatter along the pass.
     level_m : float
-        Median of the residual heights.
+        Typical residual height.
     """
 
     name: str
-    slopes: Slopes
-    heights: int
-    blunders: int
-    passes: int
-    noise_m: float
-    level_m: float
-    simulated: bool
+    tally: Tally
+    heights: int = 0
+    blunders: int = 0
+    passes: int = 0
+    level_m: float = 0.0
+    simulated: bool = False
+
+
+@dataclass
+class _Waiting:
+    """A mission's averaged heights. A full batch is held back, so that the last is never small."""
+
+    mission: Mission
+    parts: list[Passes] = field(default_factory=list)
+    samples: int = 0
+    full: list[Passes] = field(default_factory=list)
+    # All the averages so far, and the heights that went into them.
+    averages: int = 0
+    averaged_heights: int = 0
+
+    def add(self, averaged: Passes, heights: int, store: SlopeStore) -> None:
+        self.parts.append(averaged)
+        self.samples += len(averaged)
+        self.averages += len(averaged)
+        self.averaged_heights += heights
+        if self.samples >= SAMPLES_PER_BATCH:
+            self._file(self.full, store)
+            self.full, self.parts, self.samples = self.parts, [], 0
+
+    def finish(self, store: SlopeStore) -> None:
+        self._file(self.full + self.parts, store)
+
+    def _file(self, parts: list[Passes], store: SlopeStore) -> None:
+        if not parts:
+            return
+        mission, averaged = self.mission, Passes.concat(parts)
+        # A run of bad echoes hides among its neighbours at the full rate, but not once averaged.
+        passes = reject_blunders(averaged, LEAST_NOISE_M)
+        if not len(passes):
+            return
+        slopes = form_slopes(passes, max(sample_noise(passes), LEAST_NOISE_M))
+        store.add(slopes, mission.tally)
+        lost = len(averaged) - len(passes)
+        mission.blunders += round(lost * self.averaged_heights / self.averages)
+        mission.passes += int((~passes.joined).sum()) + 1
+        share = len(slopes) / max(mission.tally.count, 1)
+        mission.level_m += share * (float(np.median(passes.value)) - mission.level_m)
 
 
 def within(area: Region, lon: Floats, lat: Floats) -> Bools:
@@ -58,9 +100,10 @@ def prepare_tracks(
     sources: Sequence[HeightsSource],
     area: Region,
     surface_m: Callable[[Floats, Floats], Floats],
+    store: SlopeStore,
     rate_hz: float = 2.0,
 ) -> list[Mission]:
-    """Split, edit, average and difference the heights of some files, one file at a time.
+    """Split, edit, average and difference the heights of some files, a part at a time.
 
     Parameters
     ----------
@@ -71,25 +114,35 @@ def prepare_tracks(
     surface_m
         What to subtract at a longitude and latitude: the reference geoid and any dynamic
         topography. It comes off before averaging, which would smooth the heights but not it.
+    store
+        Receives the slopes.
     rate_hz
         Heights that come faster are averaged to this rate.
     """
-    parts: dict[str, list[Passes]] = defaultdict(list)
-    counts: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
+    waiting: dict[str, _Waiting] = {}
     for source in sources:
-        heights = read_heights(source)
-        for name, passes, speed_m_s in _passes_by_mission(heights, area, surface_m):
-            if passes.typical_step_m() > LONGEST_STEP_M:
-                raise InputError(
-                    f"{source_name(source)}: neighbouring heights of a track lie "
-                    f"{passes.typical_step_m() / 1000:.0f} km apart; put each track's rows in "
-                    "order along it, or add a time column"
-                )
-            edited = reject_blunders(passes, LEAST_NOISE_M)
-            parts[name].append(average_passes(edited, speed_m_s / rate_hz))
-            counts[name] += len(passes), len(passes) - len(edited), is_simulated(heights)
-    missions = (_finish(name, Passes.concat(parts[name]), counts[name]) for name in sorted(parts))
-    return [mission for mission in missions if mission]
+        for heights in heights_in_parts(source):
+            for name, passes, speed_m_s in _passes_by_mission(heights, area, surface_m):
+                _check_order(passes, source)
+                if name not in waiting:
+                    waiting[name] = _Waiting(Mission(name, store.new_source()))
+                mission, edited = waiting[name].mission, reject_blunders(passes, LEAST_NOISE_M)
+                mission.heights += len(passes)
+                mission.blunders += len(passes) - len(edited)
+                mission.simulated |= is_simulated(heights)
+                waiting[name].add(average_passes(edited, speed_m_s / rate_hz), len(edited), store)
+    for batch in waiting.values():
+        batch.finish(store)
+    missions = (waiting.pop(name).mission for name in sorted(waiting))
+    return [mission for mission in missions if mission.tally.count]
+
+
+def _check_order(passes: Passes, source: HeightsSource) -> None:
+    if (step_m := passes.typical_step_m()) > LONGEST_STEP_M:
+        raise InputError(
+            f"{source_name(source)}: neighbouring heights of a track lie {step_m / 1000:.0f} km "
+            "apart; put each track's rows in order along it, or add a time column"
+        )
 
 
 def _passes_by_mission(
@@ -110,22 +163,3 @@ def _passes_by_mission(
     for code, name in enumerate(names):
         own = codes == code
         yield str(name), *split_passes(lon[own], lat[own], residual[own], track[own], seconds[own])
-
-
-def _finish(name: str, averaged: Passes, counts: Floats) -> Mission | None:
-    # A run of bad echoes hides among its neighbours at the full rate, but not once averaged.
-    passes = reject_blunders(averaged, LEAST_NOISE_M)
-    if not len(passes):
-        return None
-    noise = max(sample_noise(passes), LEAST_NOISE_M)
-    heights_per_average = (counts[0] - counts[1]) / len(averaged)
-    return Mission(
-        name=name,
-        slopes=form_slopes(passes, noise),
-        heights=int(counts[0]),
-        blunders=round(counts[1] + (len(averaged) - len(passes)) * heights_per_average),
-        passes=int((~passes.joined).sum()) + 1,
-        noise_m=noise,
-        level_m=float(np.median(passes.value)),
-        simulated=bool(counts[2]),
-    )

@@ -65,10 +65,13 @@ class Slopes:
         taken = Slopes(*(getattr(self, field.name)[index] for field in fields(self)))
         return replace(taken, linked=taken.linked & (np.diff(index, prepend=-2) == 1))
 
+    def of_the_sea(self) -> "Slopes":
+        """Those that are not of ship gravity."""
+        return self.take(np.flatnonzero(self.kind != Kind.GRAVITY))
+
     @classmethod
     def concat(cls, parts: Sequence["Slopes"]) -> "Slopes":
-        """Join sets of slopes, numbering their sources in the order given."""
-        parts = [replace(p, source=np.full(len(p), n, np.int32)) for n, p in enumerate(parts)]
+        """Join sets of slopes."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def with_noise_scaled(self, factors: Floats) -> "Slopes":

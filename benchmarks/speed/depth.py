@@ -16,7 +16,7 @@ from bathycore.arrays import Floats, Ints
 from bathycore.covariance import GaussianCovariance
 from bathycore.parallel import worker_count
 from bathycore.soundings import Soundings
-from benchmarks.measure import measure, report, report_scaling, scale_argument
+from benchmarks.measure import measure, measure_in_turns, report, report_scaling, scale_argument
 
 SAMPLE = 300
 NOISE_MGAL = 3.0
@@ -83,16 +83,20 @@ def main() -> None:
     to_all = field.gravity.size / SAMPLE / worker_count()
 
     residual = field.gravity - field.low_pass(field.gravity, 10e3)
-    ours = measure(lambda: collocate(field, residual, GRAVITY, CROSS, NOISE_MGAL), repeats=2)
-    peer = measure(lambda: collocate_each(field, residual, nodes))
+    ours, peer = measure_in_turns(
+        lambda: collocate(field, residual, GRAVITY, CROSS, NOISE_MGAL),
+        lambda: collocate_each(field, residual, nodes),
+    )
     apart = f"{np.std(ours.value[rows, columns] - peer.value):.2g} m RMS apart"
     name = "a dense solve per node"
     report(
         f"Collocation, depth by regression, {size}", ours, name, peer.seconds * to_all, 30, apart
     )
 
-    ours = measure(lambda: model.predict(*field.nodes()).reshape(field.gravity.shape))
-    peer = measure(lambda: krige_each(field, model, field.x[columns], field.y[rows]), repeats=3)
+    ours, peer = measure_in_turns(
+        lambda: model.predict(*field.nodes()).reshape(field.gravity.shape),
+        lambda: krige_each(field, model, field.x[columns], field.y[rows]),
+    )
     apart = f"{np.std(ours.value[rows, columns] - peer.value):.2g} m RMS apart"
     report(f"Collocation, depth by kriging, {size}", ours, name, peer.seconds * to_all, 30, apart)
 
@@ -101,7 +105,7 @@ def main() -> None:
         return model.predict(*field.nodes())
 
     fitted(scale / 10)
-    report_scaling("Depth by kriging", krige, scale)
+    report_scaling("Depth by kriging", krige, scale, rounds=3)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Inverse Vening Meinesz, collocation and the reference field beside their peers."""
 
-from functools import cache
+import tempfile
+from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -9,23 +11,31 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.spatial import KDTree
 from scipy.special import j0, j1
 
-from altimetry.gravity.collocation import MARGIN_KM, collocate
+from altimetry.gravity.collocation import collocate
 from altimetry.gravity.covariance_fit import fit_covariances
 from altimetry.gravity.harmonics import normal_gravity, synthesise
 from altimetry.gravity.simulate import BuriedMasses, random_gravity_model
+from altimetry.gravity.tiles import MARGIN_KM
 from altimetry.gravity.vening_meinesz import TAPER, inverse_vening_meinesz
 from altimetry.gravity.waves import Plane
 from altimetry.simulate.altimeter import simulate_heights
 from altimetry.tracks.prepare import prepare_tracks
-from altimetry.tracks.slopes import Slopes
+from altimetry.tracks.store import SlopeStore
 from bathycore.grids import make_grid
 from bathycore.region import Region, node_axes
-from benchmarks.measure import measure, report, report_scaling, scale_argument
+from bathycore.write.netcdf import write_netcdf
+from benchmarks.measure import (
+    measure_command,
+    measure_in_turns,
+    report,
+    report_scaling,
+    scale_argument,
+)
 
 MISSIONS = ("geosat", "ers-1", "jason-1", "cryosat-2")
 CAP_DEGREES = 1.0
 # A node at the edge of a tile has this much data round it; one in the middle has far more.
-PEER_RADIUS_KM = MARGIN_KM + 8
+PEER_RADIUS_KM = MARGIN_KM
 
 
 def sea(share):
@@ -81,8 +91,10 @@ def vening_meinesz(share):
 def bench_vening_meinesz(scale):
     x, y, truth = field(scale)
     vening_meinesz(scale)
-    ours = measure(lambda: vening_meinesz(scale), repeats=3)
-    peer = measure(lambda: numpy_vening_meinesz(truth["north"], truth["east"], x, y), repeats=2)
+    ours, peer = measure_in_turns(
+        partial(vening_meinesz, scale),
+        partial(numpy_vening_meinesz, truth["north"], truth["east"], x, y),
+    )
     remark = f"{len(x)} x {len(y)} nodes; they differ by {np.std(ours.value - peer.value):.2f} mGal"
     report("Inverse Vening Meinesz", ours, "NumPy 1-D FFT", peer.seconds, 5, remark)
     report_scaling("Inverse Vening Meinesz", vening_meinesz, scale)
@@ -124,20 +136,16 @@ def dense_collocation(slopes, covariances):
 def bench_collocation(scale):
     share = max(0.1 * scale, 0.01)
     x, y, truth = field(share)
-    missions = prepare_tracks(heights(share), sea(share), lambda lon, lat: 0 * lon)
-    slopes = Slopes.concat([mission.slopes for mission in missions])
-    covariances = fit_covariances(slopes)
-
-    def collocation(part):
-        """A part of the nodes, from the middle, so that its tiles have their full margins."""
-        xs, ys = (int(len(axis) * (1 - part**0.5) / 2) for axis in (x, y))
-        return collocate(slopes, x[xs : len(x) - xs], y[ys : len(y) - ys], covariances)
-
-    collocation(0.01)
-    ours = measure(lambda: collocation(1))
-    solve = dense_collocation(slopes, covariances)
     rows, columns = np.random.default_rng(0).integers(20, [len(y) - 20, len(x) - 20], (80, 2)).T
-    peer = measure(lambda: np.array([*map(solve, x[columns], y[rows])])[:, 0])
+    with SlopeStore() as store:
+        prepare_tracks(heights(share), sea(share), lambda lon, lat: 0 * lon, store)
+        covariances = fit_covariances(store)
+        slopes = store.in_cells(cell for cell, _ in store.by_cell())
+        solve = dense_collocation(slopes, covariances)
+        ours, peer = measure_in_turns(
+            partial(collocate, store, x, y, covariances),
+            lambda: np.array([*map(solve, x[columns], y[rows])])[:, 0],
+        )
     errors = [
         1e6 * np.std(north - truth["north"][rows, columns])
         for north in (ours.value.north[rows, columns], peer.value)
@@ -145,7 +153,24 @@ def bench_collocation(scale):
     remark = f"{len(slopes):,} slopes; errors {errors[0]:.1f} and {errors[1]:.1f} µrad at 80 nodes"
     seconds = peer.seconds / len(rows) * len(x) * len(y)
     report("Collocation of slopes", ours, "a dense solve per node", seconds, 30, remark)
-    report_scaling("Collocation of slopes", collocation)
+
+
+def bench_command(scale):
+    """From files of tracks to the grid's file. Collocation is nine tenths of it."""
+    with tempfile.TemporaryDirectory() as name:
+        files = {}
+        for share in (scale / 10, scale):
+            files[share] = [Path(name, f"{mission}_{share:g}.nc") for mission in MISSIONS]
+            for tracks, path in zip(heights(share), files[share], strict=True):
+                write_netcdf(tracks, path)
+
+        def gravity(share):
+            x, y, _ = field(share)
+            region = "/".join(f"{edge:.10f}" for edge in (x[0], x[-1], y[0], y[-1]))
+            options = ["--region", region, "--reference", "none", "-o", "gravity.nc"]
+            return measure_command(Path(name), "gravity", *files[share], *options)
+
+        report_scaling("gravity, file to file", gravity, scale, rounds=1)
 
 
 def bench_reference(scale):
@@ -155,10 +180,12 @@ def bench_reference(scale):
     corners = [region.west, region.south], [region.east, region.north]
     lon, lat = np.random.default_rng(0).uniform(*corners, (int(1e6 * scale), 2)).T
     synthesise(random_gravity_model(10), lon[:9], lat[:9])
-    ours = measure(lambda: synthesise(model, lon, lat))
     coefficients = np.asfortranarray(model.coefficients)
     # One sum for each point, though the anomaly would need a second and the ellipsoid a rescaling.
-    peer = measure(lambda: [MakeGridPoint(coefficients, lat[i], lon[i]) for i in range(20)])
+    ours, peer = measure_in_turns(
+        partial(synthesise, model, lon, lat),
+        lambda: [MakeGridPoint(coefficients, lat[i], lon[i]) for i in range(20)],
+    )
     remark = f"{len(lon):,} points in the South China Sea"
     seconds = peer.seconds / 20 * len(lon)
     report("Reference field, degree 2160", ours, "pyshtools per point", seconds, 300, remark)
@@ -166,5 +193,5 @@ def bench_reference(scale):
 
 if __name__ == "__main__":
     chosen = scale_argument(__doc__)
-    for bench in (bench_vening_meinesz, bench_collocation, bench_reference):
+    for bench in (bench_vening_meinesz, bench_collocation, bench_reference, bench_command):
         bench(chosen)

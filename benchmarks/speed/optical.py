@@ -1,7 +1,8 @@
 """ISODATA against KMeans, and `optical` against a random forest, on a simulated whole scene."""
 
 import tempfile
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,18 @@ from sklearn.ensemble import RandomForestRegressor
 
 from bathycore.grids import make_grid
 from bathycore.parallel import worker_count
+from bathycore.read.grid import read_grid
 from bathycore.soundings import Soundings
-from benchmarks.measure import measure, report, report_scaling, scale_argument
-from sdb.optical.depth import optical_depth
+from bathycore.write.points import write_soundings
+from benchmarks.measure import (
+    Measurement,
+    measure,
+    measure_command,
+    measure_in_turns,
+    report,
+    report_scaling,
+    scale_argument,
+)
 from sdb.optical.isodata import Isodata
 from sdb.optical.simulate import simulate_image
 
@@ -52,25 +62,28 @@ def read_pixels(path: Path) -> np.ndarray:
         return np.ascontiguousarray(scene.read().reshape(scene.count, -1).T, np.float32)
 
 
-def forest_seconds(path: Path, soundings: Soundings, mapped: np.ndarray) -> float:
-    """The forest's prediction alone, on all cores, for only the pixels that we map."""
+def forest(path: Path, soundings: Soundings, mapped: np.ndarray) -> tuple[Callable, float]:
+    """The forest's prediction on all cores, of a sample of the pixels that we map, and its share."""
     pixels = read_pixels(path)
     with rasterio.open(path) as scene:
         known = np.array(list(scene.sample(zip(soundings.x, soundings.y, strict=True))))
-    forest = RandomForestRegressor(300, n_jobs=worker_count(), random_state=0)
-    forest.fit(known, soundings.elevation)
+    trees = RandomForestRegressor(300, n_jobs=worker_count(), random_state=0)
+    trees.fit(known, soundings.elevation)
     # Neighbouring pixels in their own order, which suits the forest's branches best.
     sample = pixels[np.flatnonzero(mapped)[:PEER_SAMPLE]]
-    return measure(lambda: forest.predict(sample)).seconds * mapped.sum() / len(sample)
+    return partial(trees.predict, sample), len(sample) / mapped.sum()
 
 
 def compare_isodata(path: Path) -> None:
     pixels = read_pixels(path)
     Isodata().fit(pixels[:1000]).predict(pixels[:1000])
-    ours = measure(lambda: Isodata(20).fit(pixels).predict(pixels), repeats=2)
     kmeans = KMeans(20, n_init=1, random_state=0)
     sample = pixels[:: max(len(pixels) // Isodata().sample_size, 1)]
-    sampled = measure(lambda: kmeans.fit(sample).predict(pixels), repeats=2)
+    ours, sampled = measure_in_turns(
+        lambda: Isodata(20).fit(pixels).predict(pixels),
+        lambda: kmeans.fit(sample).predict(pixels),
+        rounds=7,
+    )
     share = pixels[::25]
     whole = measure(lambda: kmeans.fit(share)).seconds * 25
 
@@ -86,18 +99,24 @@ def compare_isodata(path: Path) -> None:
 
 def main() -> None:
     scale = scale_argument(__doc__)
-    with tempfile.TemporaryDirectory() as folder:
-        scene = cache(lambda size: write_scene(Path(folder), size))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        scene = cache(partial(write_scene, folder))
+
+        def optical(size: float) -> Measurement:
+            image, known = scene(size)
+            write_soundings(known, folder / "known.csv")
+            options = ["--soundings", "known.csv", "-o", "depth.nc"]
+            return measure_command(folder, "optical", image, *options)
+
+        report_scaling("optical, auto, file to file", optical, scale, rounds=1)
         path, soundings = scene(scale)
-        optical_depth(scene(scale / 10)[0], scene(scale / 10)[1][:50])
-        ours = measure(lambda: optical_depth(path, soundings))
-        mapped = np.isfinite(ours.value.grid["elevation"].values[::-1]).ravel()
+        mapped = np.isfinite(read_grid(folder / "depth.nc")["elevation"].values[::-1]).ravel()
+        predict, share = forest(path, soundings, mapped)
+        ours, peer = measure_in_turns(partial(optical, scale), predict)
         job = f"optical, auto, {len(mapped) / 1e6:.3g} million simulated pixels"
-        remark = f"ours includes reading and calibration; both map {mapped.mean():.0%} of the scene"
-        peer = forest_seconds(path, soundings, mapped)
-        report(job, ours, "300-tree forest, prediction only", peer, 5, remark)
-        del ours
-        report_scaling("optical, auto", lambda size: optical_depth(*scene(size)).summary, scale / 2)
+        remark = f"ours is the whole command; both map {mapped.mean():.0%} of the scene"
+        report(job, ours, "300-tree forest, prediction only", peer.seconds / share, 5, remark)
         compare_isodata(path)
 
 

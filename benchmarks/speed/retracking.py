@@ -22,7 +22,7 @@ from altimetry.retracking.threshold import LEAST_CONTRAST, NOISE_GATES
 from altimetry.simulate.altimeter import simulate_echoes
 from bathycore.grids import make_grid
 from bathycore.parallel import parallel_map, worker_count
-from benchmarks.measure import measure, measure_in_turns, report, report_scaling, scale_argument
+from benchmarks.measure import measure_in_turns, report, report_scaling, scale_argument
 
 MISSION = MISSIONS["jason-1"]
 WINDOW = MISSION.windows[0]
@@ -172,8 +172,10 @@ def main():
     report(job, ours, "vectorised NumPy", 4 * peer.seconds, 10, remark)
 
     count = max(1, round(2_000_000 * scale / CHUNK)) * CHUNK
-    ours = measure(partial(over_chunks, our_brown, waveform, count), repeats=2)
-    peer = measure(partial(scipy_brown, waveform[:SCIPY_SAMPLE]))
+    ours, peer = measure_in_turns(
+        partial(over_chunks, our_brown, waveform, count),
+        partial(scipy_brown, waveform[:SCIPY_SAMPLE]),
+    )
     remark = (
         f"peer timed on {SCIPY_SAMPLE} echoes in one thread, as it holds Python's lock; ours in "
         f"{worker_count()}; {agreement(ours.value[:SCIPY_SAMPLE], peer.value)}"

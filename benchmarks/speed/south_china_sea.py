@@ -1,14 +1,10 @@
 """A simulated South China Sea at 1', from four missions' tracks to the fused model and report."""
 
 import json
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 from contourpy import contour_generator
 
 from altimetry.depth.simulate import random_seafloor, seafloor_gravity, ship_tracks
@@ -20,7 +16,7 @@ from bathycore.write.grid import write_grid
 from bathycore.write.lines import write_lines
 from bathycore.write.netcdf import write_netcdf
 from bathycore.write.points import write_soundings
-from benchmarks.measure import scale_argument
+from benchmarks.measure import measure_command, scale_argument
 
 RECIPE = """
 title = "A simulated South China Sea"
@@ -76,18 +72,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         print(write_inputs(folder, scale_argument(__doc__)), flush=True)
-        command = [sys.executable, "-m", "bathyfuse", "build", "recipe.toml", "--json", "--quiet"]
-        start, peak = time.perf_counter(), 0
-        with (folder / "printed.json").open("w") as printed:
-            build = subprocess.Popen(command, cwd=folder, stdout=printed)
-            watched = psutil.Process(build.pid)
-            while build.poll() is None:
-                peak = max(peak, watched.memory_info().rss)
-                time.sleep(0.02)
-        if build.returncode:
-            sys.exit(build.returncode)
-        tables = json.loads((folder / "printed.json").read_text())["tables"]
-    print(f"| whole build | {time.perf_counter() - start:.0f} s | {peak / 1e6:.0f} MB |")
+        build = measure_command(folder, "build", "recipe.toml", "--json")
+    tables = json.loads(build.value)["tables"]
+    print(f"| whole build | {build.seconds:.0f} s | {build.peak_mb:.0f} MB |")
     for row in tables["Stages"]:
         print(f"| {row['stage']} | {row['seconds']} s |")
     for row in tables["Validation"]:

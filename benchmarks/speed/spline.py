@@ -5,7 +5,6 @@ Both gridding programs are timed as whole commands, from a text file to a netCDF
 
 import shutil
 import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -21,7 +20,15 @@ from bathycore.read.grid import read_grid
 from bathycore.sampling import sample_grid
 from bathycore.soundings import Soundings
 from bathyfuse.fusion.fuse import fuse
-from benchmarks.measure import Measurement, measure, report, report_scaling, scale_argument
+from benchmarks.measure import (
+    Measurement,
+    measure,
+    measure_command,
+    measure_in_turns,
+    report,
+    report_scaling,
+    scale_argument,
+)
 
 REGION = "245/255/20/30"
 
@@ -42,11 +49,9 @@ def run_gmt(folder: Path, spacing: str) -> Path:
     return folder / "peer.nc"
 
 
-def run_ours(folder: Path, spacing: str) -> Path:
+def run_ours(folder: Path, spacing: str) -> Measurement:
     options = ["--region", REGION, "--spacing", spacing, "-o", "ours.nc"]
-    command = [sys.executable, "-m", "bathyfuse", "grid", "points.txt", *options]
-    subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    return folder / "ours.nc"
+    return measure_command(folder, "grid", "points.txt", *options)
 
 
 def rmse(path: Path, check: np.ndarray) -> float:
@@ -85,10 +90,6 @@ def main() -> None:
     scale = scale_argument(__doc__)
     points, check = split_baja()
     solve(points, 100)
-    # The command's memory is in another process, so the same solution is also watched here.
-    jobs = [(30, 3), (15, 10)]
-    cells = [round(36_000 / seconds * scale**0.5) for seconds, _ in jobs]
-    peaks = [measure(partial(solve, points, count)).peak_mb for count in cells]
     report_scaling("Spline in tension", lambda size: solve(points, 2400 * size**0.5), scale)
 
     fused = fuse_whole_sea(scale)
@@ -103,14 +104,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "points.txt", points, fmt="%.10g")
-        for (_, target), count, peak_mb in zip(jobs, cells, peaks, strict=True):
+        for seconds, target in ((30, 3), (15, 10)):
+            count = round(36_000 / seconds * scale**0.5)
             spacing = f"{36_000 / count:.12g}s"
-            ours = measure(partial(run_ours, folder, spacing), repeats=2)
-            peer = measure(partial(run_gmt, folder, spacing))
-            errors = f"RMSE {rmse(ours.value, check):.1f} m against {rmse(peer.value, check):.1f} m"
+            jobs = partial(run_ours, folder, spacing), partial(run_gmt, folder, spacing)
+            ours, peer = measure_in_turns(*jobs, rounds=1)
+            errors = [rmse(path, check) for path in (folder / "ours.nc", peer.value)]
+            remark = f"RMSE {errors[0]:.1f} m against {errors[1]:.1f} m"
             job = f"Spline in tension, Baja at {36_000 / count:.3g}″"
-            timed = Measurement(ours.seconds, peak_mb, None)
-            report(job, timed, "gmt surface", peer.seconds, target, errors)
+            report(job, ours, "gmt surface", peer.seconds, target, remark)
 
 
 if __name__ == "__main__":

@@ -7,14 +7,16 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy.special import j0
 
-from altimetry.gravity.collocation import _layout, collocate
+from altimetry.gravity.collocation import collocate
 from altimetry.gravity.covariance_fit import Covariances, fit_covariances
 from altimetry.gravity.simulate import BuriedMasses
 from altimetry.gravity.spectrum import Spectrum
+from altimetry.gravity.tiles import Tiles
 from altimetry.gravity.waves import Plane, Waves
 from altimetry.gravity.window import SPLIT_KM, Window
 from altimetry.tracks.passes import average_passes, split_passes
-from altimetry.tracks.slopes import Slopes, form_slopes
+from altimetry.tracks.slopes import form_slopes
+from altimetry.tracks.store import SlopeStore
 from bathycore.parallel import compute_on
 from bathycore.region import node_axes
 
@@ -99,51 +101,76 @@ def test_the_fit_finds_each_missions_noise_and_the_drift(drift):
         form_slopes(observed(*crossing_passes(45, 5.0, shift_km=shift), noise, seed, drift), 0.03)
         for seed, (shift, noise) in enumerate([(0.0, 0.02), (2.5, 0.05)])
     ]
-    fitted = fit_covariances(Slopes.concat(missions))
+    with SlopeStore() as store:
+        for slopes in missions:
+            store.add(slopes)
+        fitted = fit_covariances(store)
     assert 0.03 * fitted.noise_factors == pytest.approx([0.02, 0.05], rel=0.1)
     assert fitted.drift == drift
     assert 3 < fitted.spectrum.depth_km < 10
 
 
+def collocated(passes, lon, lat):
+    model = Covariances(Spectrum(9.0, 5.0, -1.0, 0.5), np.ones(1), 0.0, 10.0)
+    with SlopeStore() as store:
+        store.add(form_slopes(passes, 0.025))
+        return collocate(store, lon, lat, model)
+
+
 @pytest.fixture(scope="module")
 def survey():
+    """Four cells of the lattice meet in its middle."""
     passes = observed(*crossing_passes(60, 4.0), 0.025)
-    model = Covariances(Spectrum(9.0, 5.0, -1.0, 0.5), np.ones(1), 0.0, 10.0)
     axes = node_axes("-0.3/0.3/-0.3/0.3", "1m", True)
-    return passes, model, axes, collocate(form_slopes(passes, 0.025), *axes, model)
+    with compute_on(workers=3):
+        return passes, axes, collocated(passes, *axes)
 
 
-def test_tiles_leave_no_seam_and_workers_no_trace(survey):
-    passes, model, axes, whole = survey
-    runs = []
-    for workers in (1, 3):
-        with compute_on(workers=workers):
-            runs.append(collocate(form_slopes(passes, 0.025), *axes, model, tile_km=35))
-    np.testing.assert_array_equal(runs[0].short_gravity, runs[1].short_gravity)
-    change = runs[0].short_gravity - whole.short_gravity
-    assert change.std() < 0.25 * np.sqrt(whole.short_variance.mean())
-    for axis in (0, 1):
-        steps = np.sqrt(np.mean(np.diff(change, axis=axis) ** 2, axis=1 - axis))
-        assert steps[17:19].max() < 1.5 * np.median(steps)
+def test_neither_the_cut_of_the_grid_nor_the_workers_leave_a_trace(survey):
+    passes, (lon, lat), whole = survey
+    with compute_on(workers=1):
+        corner = collocated(passes, lon[25:], lat[:-30])
+    for name in ("north", "east", "short_gravity"):
+        expected = getattr(whole, name)[:-30, 25:]
+        np.testing.assert_allclose(getattr(corner, name), expected, atol=1e-9 * expected.std())
+
+
+def test_tiles_leave_no_seam(survey):
+    _, (lon, lat), whole = survey
+    error = whole.north - MASSES.field(lon, lat[:, None])["north"]
+    for values in (error, np.log(whole.short_variance)):
+        for axis in (0, 1):
+            steps = np.sqrt(np.mean(np.diff(values, axis=axis) ** 2, axis=1 - axis))
+            assert steps[17:19].max() < 1.5 * np.median(steps)
+
+
+def test_the_variance_gathers_over_a_lone_seamount():
+    x, y, track = crossing_passes(50, 3.0)
+    geoid = 0.5 * 4 / np.sqrt(x**2 + y**2 + 4**2)
+    height = geoid + np.random.default_rng(0).normal(0, 0.025, len(x))
+    lon, lat = node_axes("0.2/0.6/0.2/0.6", "1m", True)
+    found = collocated(split_passes(0.4 + x / KM, 0.4 + y / KM, height, track)[0], lon, lat)
+    assert found.short_variance[12, 12] > 2.5 * np.median(found.short_variance)
 
 
 def test_a_jump_within_a_pass_is_caught_by_the_other_passes(survey):
-    passes, model, axes, clean = survey
+    passes, axes, clean = survey
     middle = np.argmin(np.hypot(passes.lon, passes.lat))
     stretch = (passes.number == passes.number[middle]) & (abs(passes.lat) < 0.08)
     jumped = replace(passes, value=passes.value + 1.0 * stretch)
-    found = collocate(form_slopes(jumped, 0.025), *axes, model)
+    found = collocated(jumped, *axes)
     assert found.rejected_share > clean.rejected_share
     truth = MASSES.field(axes[0], axes[1][:, None])["north"]
     assert np.std(found.north - truth) < 1.05 * np.std(clean.north - truth)
 
 
-@given(st.floats(-89, 80), st.integers(2, 400), st.integers(2, 400), st.floats(30, 200))
-def test_blending_weights_sum_to_one(south, columns, rows, tile_km):
+@given(st.floats(-89.9, 87), st.floats(-360, 360), st.integers(2, 170), st.integers(2, 170))
+def test_blending_weights_sum_to_one(south, west, columns, rows):
     total = np.zeros((rows, columns))
-    lon, lat = 179 + np.arange(columns) / 60, south + np.arange(rows) / 60
-    for ys, row_weight, xs, column_weight in _layout(lon, lat, tile_km):
-        total[ys, xs] += np.outer(row_weight, column_weight)
+    with SlopeStore() as store:
+        tiles = Tiles(store, west + np.arange(columns) / 60, south + np.arange(rows) / 60)
+        for (_, ys, xs), tile in zip(tiles.layout, tiles, strict=True):
+            total[ys, xs] += tile.weight
     np.testing.assert_allclose(total, 1)
 
 

@@ -9,6 +9,7 @@ from altimetry.tracks.editing import reject_blunders, sample_noise
 from altimetry.tracks.passes import average_passes, split_passes
 from altimetry.tracks.prepare import prepare_tracks
 from altimetry.tracks.slopes import form_slopes
+from altimetry.tracks.store import SlopeStore
 from bathycore.constants import EARTH_RADIUS_M
 from bathycore.errors import InputError
 from bathycore.region import Region
@@ -104,15 +105,19 @@ def test_each_mission_gets_its_own_noise_after_the_surface_is_removed():
         tables.append(
             pd.DataFrame({"lon": lon, "lat": lat, "ssh": ssh}).assign(track=1, mission=mission)
         )
-    geosat, saral = prepare_tracks([pd.concat(tables)], Region(170, 200, 0, 40), surface, 5)
+    with SlopeStore() as store:
+        area = Region(170, 200, 0, 40)
+        geosat, saral = prepare_tracks([pd.concat(tables)], area, surface, store, 5)
+        lengths = store.near(lon[4000], lat[4000], 500).length_m
     assert (geosat.name, saral.name) == ("geosat", "saral")
-    assert (geosat.noise_m, saral.noise_m) == pytest.approx((0.06, 0.025), rel=0.08)
-    assert np.median(saral.slopes.length_m) == pytest.approx(4 * 335)
+    noises = geosat.tally.sample_noise, saral.tally.sample_noise
+    assert noises == pytest.approx((0.06, 0.025), rel=0.08)
+    assert np.median(lengths) == pytest.approx(4 * 335)
     assert abs(saral.level_m) < 0.01
 
 
 def test_rows_out_of_order_and_without_times_are_refused():
     lon, lat = along(np.random.default_rng(5).permutation(200) * 3300.0)
     table = pd.DataFrame({"lon": lon, "lat": lat, "ssh": 0.0, "track": 1})
-    with pytest.raises(InputError, match="in order"):
-        prepare_tracks([table], Region(170, 200, 0, 40), flat)
+    with SlopeStore() as store, pytest.raises(InputError, match="in order"):
+        prepare_tracks([table], Region(170, 200, 0, 40), flat, store)
