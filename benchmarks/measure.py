@@ -51,7 +51,7 @@ def measure(job: Callable[[], Any]) -> Measurement:
 
 
 def measure_command(folder: Path, *arguments: object) -> Measurement:
-    """Run ``bathyfuse`` in a process of its own, whose memory is reported; it returns its output."""
+    """Run ``bathyfuse`` in a process of its own, for its time, its memory and what it prints."""
     command = [sys.executable, "-m", "bathyfuse", *map(str, arguments), "--quiet"]
     command += ["--workers", str(worker_count())]
     start, peak, printed = time.perf_counter(), 0, folder / "printed.txt"

@@ -63,7 +63,7 @@ def read_pixels(path: Path) -> np.ndarray:
 
 
 def forest(path: Path, soundings: Soundings, mapped: np.ndarray) -> tuple[Callable, float]:
-    """The forest's prediction on all cores, of a sample of the pixels that we map, and its share."""
+    """The forest's prediction on all cores of a sample of the pixels we map, and its share."""
     pixels = read_pixels(path)
     with rasterio.open(path) as scene:
         known = np.array(list(scene.sample(zip(soundings.x, soundings.y, strict=True))))
