@@ -9,11 +9,15 @@ import xarray as xr
 
 from bathycore.arrays import Floats, PathLike
 from bathycore.grids import grid_axes, grid_crs, grid_layers, grid_steps, is_geographic
+from bathycore.parallel import worker_count
 from bathycore.provenance import plain
+from bathycore.scratch import row_blocks
 from bathycore.version import GRID_FORMAT_VERSION
 from bathycore.write.atomic import atomic_path, check_output
 from bathycore.write.netcdf import write_netcdf_grid
 from bathycore.write.xyz import write_xyz
+
+_CACHE_BYTES = 2**26
 
 
 def write_grid(grid: xr.Dataset, path: PathLike) -> None:
@@ -39,31 +43,40 @@ def write_grid(grid: xr.Dataset, path: PathLike) -> None:
 def _write_geotiff(grid: xr.Dataset, path: Path) -> None:
     import rasterio
     from rasterio.shutil import copy
+    from rasterio.windows import Window
 
     (x, y), (dx, dy), crs = grid_axes(grid), grid_steps(grid), grid_crs(grid)
     layers = grid_layers(grid)
     staging = path.with_name("staging.tif")
-    with rasterio.open(
-        staging,
-        "w",
-        driver="GTiff",
-        width=len(x),
-        height=len(y),
-        count=len(layers),
-        dtype="float32",
-        nodata=np.nan,
-        interleave="band",
-        crs=crs.to_wkt() if crs else None,
-        transform=rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2),
-    ) as raster:
+    # GDAL would otherwise keep blocks up to a twentieth of the machine's memory.
+    with (
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        rasterio.open(
+            staging,
+            "w",
+            driver="GTiff",
+            width=len(x),
+            height=len(y),
+            count=len(layers),
+            dtype="float32",
+            nodata=np.nan,
+            interleave="band",
+            crs=crs.to_wkt() if crs else None,
+            transform=rasterio.Affine(dx, 0, x[0] - dx / 2, 0, -dy, y[-1] + dy / 2),
+        ) as raster,
+    ):
         raster.update_tags(**{str(key): str(value) for key, value in grid.attrs.items()})
         for band, name in enumerate(layers, start=1):
-            raster.write(grid[name].values[::-1].astype(np.float32), band)
+            for rows, block in row_blocks(grid[name].values[::-1]):
+                window = Window.from_slices(rows, (0, len(x)))
+                raster.write(block.astype(np.float32), band, window)
             raster.set_band_description(band, name)
             raster.set_band_unit(band, grid[name].attrs.get("units", ""))
             raster.update_tags(band, cf_attributes=json.dumps(plain(grid[name].attrs)))
     # Averaging would invent values in the flag layers' overviews.
-    copy(staging, path, driver="COG", compress="deflate", predictor="yes", resampling="nearest")
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
+        options = {"compress": "deflate", "level": 1, "predictor": "yes", "resampling": "nearest"}
+        copy(staging, path, driver="COG", num_threads=worker_count(), **options)
 
 
 def _known_nodes(grid: xr.Dataset) -> Iterator[Floats]:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from bathycore.arrays import PathLike
 from bathycore.grids import grid_dims, grid_layers
+from bathycore.scratch import ROWS_PER_BLOCK, row_blocks
 from bathycore.write.atomic import atomic_path
 
 _CONVENTIONS = {"Conventions": "CF-1.10"}
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}
+_CHUNK_COLUMNS = 1024
 
 
 def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
@@ -52,20 +55,39 @@ def write_netcdf_grid(grid: xr.Dataset, path: PathLike) -> None:
         for name in dict.fromkeys([*layers, *map(str, grid.variables)]):
             variable = grid.variables[name]
             values, attrs = variable.values, dict(variable.attrs)
-            options: dict[str, Any] = {"fill_value": False}
+            values = values.astype(np.uint8) if values.dtype == bool else values
+            dims = list(map(str, variable.dims))
+            if name in layers:
+                attrs |= {"grid_mapping": "crs"} if "crs" in grid.variables else {}
+                _write_layer(file, name, dims, values, attrs)
+                continue
             if name in axes:
                 # GMT infers the registration from this range.
                 attrs["actual_range"] = values[[0, -1]]
-            elif name in layers:
-                options |= _COMPRESSION
-                attrs |= {"grid_mapping": "crs"} if "crs" in grid.variables else {}
-                if values.dtype.kind == "f":
-                    values, options["fill_value"] = values.astype(np.float32, copy=False), np.nan
-                    span = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-                    attrs["actual_range"] = np.array(span)
-            values = values.astype(np.uint8) if values.dtype == bool else values
-            stored = file.createVariable(
-                name, values.dtype, list(map(str, variable.dims)), **options
-            )
+            stored = file.createVariable(name, values.dtype, dims, fill_value=False)
             stored.setncatts(attrs)
             stored[...] = values
+
+
+def _write_layer(
+    file: Any, name: str, dims: list[str], values: NDArray[Any], attrs: dict[str, Any]
+) -> None:
+    real = values.dtype.kind == "f"
+    stored = file.createVariable(
+        name,
+        np.float32 if real else values.dtype,
+        dims,
+        fill_value=np.nan if real else False,
+        chunksizes=np.minimum(values.shape, (ROWS_PER_BLOCK, _CHUNK_COLUMNS)),
+        # Each chunk is written whole and once, so a cache would only hold memory.
+        chunk_cache=2**20,
+        **_COMPRESSION,
+    )
+    stored.setncatts(attrs)
+    lowest = highest = np.float32(np.nan)
+    for rows, block in row_blocks(values):
+        stored[rows] = block = block.astype(stored.dtype, copy=False)
+        lowest = np.fmin(lowest, np.fmin.reduce(block, axis=None))
+        highest = np.fmax(highest, np.fmax.reduce(block, axis=None))
+    if real:
+        stored.actual_range = np.array([lowest, highest])

@@ -119,7 +119,7 @@ def weighted_sum(
                 weights[j] * variances[1],
                 weights[j] * variances[2],
             )
-            if a:
+            if a and not c:
                 for i in range(_LANES):
                     total[i] += a * _correlation(abs(unlike[i]))[0]
             if b:
@@ -129,7 +129,9 @@ def weighted_sum(
             if c:
                 for i in range(_LANES):
                     dx, dy = east[i] - x, south[i] - y
-                    joint = r1 * (dx * dx + dy * dy) + r2 * abs(unlike[i])
-                    total[i] += c * _correlation(joint)[0]
+                    differ = abs(unlike[i])
+                    joint = r1 * (dx * dx + dy * dy) + r2 * differ
+                    # Side by side, one term's multiplications hide behind the other's root.
+                    total[i] += a * _correlation(differ)[0] + c * _correlation(joint)[0]
         result[start : start + used] = total[:used]
     return result

@@ -1,6 +1,5 @@
 """Depth for every pixel, a tile at a time."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from bathycore.arrays import Floats
 from bathycore.parallel import parallel_map
+from bathycore.scratch import release, scratch_array
 from sdb.optical.features import MARGIN, Features
 from sdb.optical.model import Predictor
 from sdb.optical.scene import Frame, Scene, Tile
@@ -24,7 +24,9 @@ Layers = dict[str, NDArray[Any]]
 _FRINGE_SLOPE = 0.05
 _LATTICE = 4
 _BATCH_PIXELS = 1 << 15
-_MOST_PIXELS_IN_MEMORY = 8_000_000
+_MOST_PIXELS_IN_MEMORY = 4_000_000
+# Digits below a millimetre are noise, which makes a file larger and twice as slow to compress.
+_STEP_M = 2.0**-10
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,13 @@ def combine(estimates: Floats, sigmas: Floats, correlation: Floats) -> tuple[Flo
 
 def _map_tile(mappers: Sequence[SceneMapper], correlation: Floats, tile: Tile) -> Layers:
     scenes = [mapper.map(tile) for mapper in mappers]
-    if len(scenes) == 1:
-        return scenes[0]
+    layers = scenes[0] if len(scenes) == 1 else _merge(scenes, correlation)
+    layers["elevation"] = np.rint(layers["elevation"] / _STEP_M) * _STEP_M
+    layers["uncertainty"] = np.ceil(layers["uncertainty"] / _STEP_M) * _STEP_M
+    return layers
+
+
+def _merge(scenes: list[Layers], correlation: Floats) -> Layers:
     elevation, sigma, outside, cover = (
         np.array([scene[name] for scene in scenes])
         for name in ("elevation", "uncertainty", "extrapolated", "cover")
@@ -149,38 +156,16 @@ def map_scenes(
 ) -> tuple[Layers, dict[str, int]]:
     """North-up layers of the whole frame, and the pixel count of each cover and `extrapolated`."""
     frame = mappers[0].scene.frame
-    tiles, stores = frame.tiles(tile_size), dict[str, _Store]()
+    tiles, whole, shape = frame.tiles(tile_size), Layers(), (frame.height, frame.width)
+    allocate: Any = np.empty if np.prod(shape) <= _MOST_PIXELS_IN_MEMORY else scratch_array
     covers, extrapolated = np.zeros(len(Cover), int), 0
     mapped = parallel_map(partial(_map_tile, mappers, correlation), tiles, "Mapping depth")
     for tile, layers in zip(tiles, mapped, strict=True):
-        stores = stores or {name: _Store(frame, layer.dtype) for name, layer in layers.items()}
+        whole = whole or {name: allocate(shape, layer.dtype) for name, layer in layers.items()}
         for name, layer in layers.items():
-            stores[name].view()[tile.slices] = layer
+            whole[name][tile.slices] = layer
+            release(whole[name])
         covers += np.bincount(layers["cover"].ravel(), minlength=len(Cover))
         extrapolated += int(layers["extrapolated"].sum())
     counts = {cover.name.lower(): int(covers[cover]) for cover in Cover}
-    whole = {name: store.finish() for name, store in stores.items()}
     return whole, {**counts, "extrapolated": extrapolated}
-
-
-class _Store:
-    """One layer: in memory, or for a large scene in a nameless temporary file."""
-
-    def __init__(self, frame: Frame, dtype: np.dtype[Any]) -> None:
-        self._shape, self._dtype = (frame.height, frame.width), dtype
-        small = frame.height * frame.width <= _MOST_PIXELS_IN_MEMORY
-        self._array = np.empty(self._shape, dtype) if small else None
-        self._file: Any = None if small else tempfile.TemporaryFile()  # noqa: SIM115
-
-    def view(self) -> NDArray[Any]:
-        """The layer. A file is mapped anew each time, so written tiles leave this process."""
-        if self._array is not None:
-            return self._array
-        return np.memmap(self._file, self._dtype, "r+", shape=self._shape)
-
-    def finish(self) -> NDArray[Any]:
-        """The complete layer. Its mapping keeps the file alive."""
-        layer = np.asarray(self.view())
-        if self._file:
-            self._file.close()
-        return layer

@@ -1,6 +1,6 @@
 """Depth as a Gaussian process over image features and position."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,9 @@ _LEAST_FEATURE_STD = 0.03
 # image, position, joint, linear and noise terms; three inverse lengths; the width, in logarithms.
 _PRIOR_STDS, _PRIOR_RATES, _PRIOR_WIDTH = (0.5, 0.3, 0.3, 0.5, 0.2), (5, 5, 2), 0.6
 _BLUNDER_SIGMAS = 4.0
+# The term of position alone is interpolated between nodes this share of its length apart, which
+# errs by about a millimetre. That saves work if they are no closer than common pixels.
+_NODE_SPACING, _CLOSEST_NODES_M = 1 / 48, 30.0
 _STORED = (
     "mean",
     "std",
@@ -121,11 +124,23 @@ class GaussianProcess:
             np.subtract(features[:, column], single(self.mean_[k]), out=colour[k])
             root += colour[k] * single(self.slopes_[k] / self.std_[k])
             colour[k] *= single(self.gains_[k] / self.std_[k])
-        pixels = colour[: self.basis_.shape[1]], self._place(features).T
-        centres = self.basis_, self.colour_, self.place_, self.weights_
-        arrays = *pixels, *centres, self.variances_, self.rates_
-        root += kernels.weighted_sum(*(np.ascontiguousarray(array, single) for array in arrays))
+        place, variances = self._place(features), self.variances_
+        step_m = _NODE_SPACING / self.rates_[0] ** 0.5
+        if self.position and len(place) and step_m >= _CLOSEST_NODES_M:
+            root += _interpolated(self._position_term, place, step_m)
+            variances = variances * [1, 0, 1]
+        root += self._departures(colour[: self.basis_.shape[1]], place, variances)
         return np.maximum(root, 0) ** 2 - 1
+
+    def _departures(self, colour: Floats, place: Floats, variances: Floats) -> Floats:
+        """The sum of the terms that have a variance. That of position needs no `colour`."""
+        rank = len(self.basis_) if len(colour) else 0
+        centres = self.basis_[:rank, : len(colour)], self.colour_[:, :rank], self.place_
+        arrays = colour, place.T, *centres, self.weights_, variances, self.rates_
+        return kernels.weighted_sum(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+
+    def _position_term(self, place: Floats) -> Floats:
+        return self._departures(np.zeros((0, len(place))), place, self.variances_ * [0, 1, 0])
 
     def _place(self, features: Floats) -> Floats:
         return features[:, self.position] if self.position else np.zeros((len(features), 2))
@@ -193,6 +208,22 @@ class GaussianProcess:
         if shapes != ((count, rank), (3,), (3,), len(model.columns)):
             raise ValueError("its arrays do not fit each other")
         return model
+
+
+def _interpolated(field: Callable[[Floats], Floats], place: Floats, step_m: float) -> Floats:
+    """`field` at (n, 2) places, bilinear between fixed nodes, so no place depends on the others."""
+    x, y = place.T / np.float32(step_m)
+    column, row = np.floor(x), np.floor(y)
+    west, north, width = int(column.min()), int(row.min()), int(np.ptp(column)) + 2
+    number = (row.astype(int) - north) * width + (column.astype(int) - west)
+    # Neighbouring pixels share a cell, so only the first of each run is looked up.
+    first = np.flatnonzero(np.diff(number, prepend=-1))
+    corners = np.add.outer([0, 1, width, width + 1], number[first])
+    nodes, corner = np.unique(corners, return_inverse=True)
+    values = field(step_m * np.column_stack([nodes % width + west, nodes // width + north]))
+    a, b, c, d = values[corner.reshape(4, -1)].repeat(np.diff(first, append=len(x)), axis=1)
+    across, down = x - column, y - row
+    return (a + across * (b - a)) * (1 - down) + (c + across * (d - c)) * down
 
 
 def _spanning_basis(centres: Floats) -> Floats:

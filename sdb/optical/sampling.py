@@ -112,6 +112,19 @@ def features_at(
 def _look_up(scene: Scene, features: Features, pixels: tuple[Ints, Ints]) -> tuple[Ints, Floats]:
     row, column = pixels
     tile = Tile(int(row.min()), int(column.min()), int(np.ptp(row)) + 1, int(np.ptp(column)) + 1)
-    cover, planes = features.compute(scene.read(tile.grown(MARGIN)), tile)
-    at = row - tile.row, column - tile.column
-    return cover[at], planes[:, *at].T
+    values, at = scene.read(tile.grown(MARGIN)), (row - tile.row, column - tile.column)
+    side = 2 * MARGIN + 1
+    # A pixel's own window costs about twice its area, so that pays only for scattered soundings.
+    if 2 * len(row) * side**2 > values[0].size:
+        cover, planes = features.compute(values, tile)
+        return cover[at], planes[:, *at].T
+    covers, own_planes = zip(
+        *(
+            features.compute(
+                values[:, j : j + side, i : i + side], Tile(tile.row + j, tile.column + i, 1, 1)
+            )
+            for j, i in zip(*at, strict=True)
+        ),
+        strict=True,
+    )
+    return np.ravel(covers), np.reshape(own_planes, (len(row), -1))

@@ -18,9 +18,10 @@ from bathycore.parallel import compute_on
 from bathycore.read.grid import read_grid
 from bathycore.soundings import Soundings
 from bathycore.write.points import write_soundings
-from sdb.optical import mapping
+from sdb.optical import calibration, mapping
 from sdb.optical.depth import optical_depth
 from sdb.optical.model import OpticalModel
+from sdb.optical.sampling import features_at
 from sdb.optical.simulate import simulate_image
 from sdb.optical.water import Cover
 
@@ -189,6 +190,19 @@ def test_results_do_not_depend_on_tiles_workers_or_storage(auto, image, truth, m
     with compute_on(workers=1):
         tiled = optical_depth(image, survey(truth, 100), tile_size=45)
     xr.testing.assert_equal(tiled.grid, auto.grid)
+
+
+def test_scattered_soundings_get_the_same_features_as_crowded_ones(image, truth, monkeypatch):
+    calls = []
+    monkeypatch.setattr(calibration, "features_at", lambda *a: calls.append(a) or features_at(*a))
+    optical_depth(image, survey(truth, 100), method="ratio")
+    scene, features, *_ = calls[0]
+    row, column = np.indices((128, 128)).reshape(2, -1)
+    cover, rows = features_at(scene, features, row, column, 128)
+    few = [40, 128 * 127 + 127]
+    scattered = features_at(scene, features, row[few], column[few], 128)
+    np.testing.assert_array_equal(scattered[0], cover[few])
+    np.testing.assert_array_equal(scattered[1], rows[few])
 
 
 @pytest.mark.parametrize(

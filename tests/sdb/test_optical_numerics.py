@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from bathycore.errors import InputError
-from sdb.optical import kernels
+from sdb.optical import kernels, process
 from sdb.optical.ensemble import Ensemble
 from sdb.optical.isodata import Isodata
 from sdb.optical.mapping import combine, distance_to_nearest_m
@@ -130,12 +130,22 @@ def test_the_process_learns_colour_and_position_despite_blunders():
     assert rms(GaussianProcess([0], [1, 2]).fit(rows, depth).predict(new) - truth) < 0.3
 
 
+def test_a_wide_term_of_position_is_interpolated_to_millimetres(monkeypatch):
+    (rows, depth), (new, _) = field(200, 0), field(3000, 1)
+    rows, new = (part * [1, 20, 20] - [0, 7000, 7000] for part in (rows, new))
+    model = GaussianProcess([0], [1, 2]).fit(rows, depth)
+    interpolated = model.predict(new)
+    np.testing.assert_array_equal(model.predict(new[::-7]), interpolated[::-7])
+    monkeypatch.setattr(process, "_CLOSEST_NODES_M", np.inf)
+    assert 0 < np.abs(model.predict(new) - interpolated).max() < 0.005
+
+
 def test_condensing_keeps_a_function_of_colour():
     rows = np.random.default_rng(0).random((900, 2)) * 3
     depth = 8 + 3 * np.sin(2 * rows[:, 0]) * rows[:, 1] / 3
-    process = GaussianProcess([0, 1]).fit(rows[:500], depth[:500])
-    assert len(process.weights_) < 500
-    assert rms(process.predict(rows[500:]) - depth[500:]) < 0.05
+    model = GaussianProcess([0, 1]).fit(rows[:500], depth[:500])
+    assert len(model.weights_) < 500
+    assert rms(model.predict(rows[500:]) - depth[500:]) < 0.05
 
 
 def test_soundings_beyond_what_the_process_holds_still_add_detail():
