@@ -11,8 +11,12 @@ from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
 from bathycore.parallel import parallel_map
 
+_Four = tuple[float, float, float, float]
+
 _CHUNK, _LANES = 1 << 19, 256
 _MOST_CLASSES = 250
+# Classes take shape on about this many pixels; the last passes settle them on the whole sample.
+_FEW_PIXELS, _SETTLING_PASSES = 12_000, 4
 
 
 class Isodata:
@@ -31,6 +35,7 @@ class Isodata:
         A class with a smaller share of the pixels is dropped.
     iterations, sample_size, seed
         The centres are learned in at most so many passes over a random sample of this size.
+        All but the last four passes use a thinned copy of a large sample.
 
     Attributes
     ----------
@@ -70,30 +75,36 @@ class Isodata:
         sample = np.asarray(pixels)
         if len(sample) > self.sample_size:
             rng = np.random.default_rng(self.seed)
-            sample = sample[np.sort(rng.integers(len(sample), size=self.sample_size))]
+            sample = sample.take(np.sort(rng.integers(len(sample), size=self.sample_size)), axis=0)
         sample = np.ascontiguousarray(sample[np.isfinite(sample).all(axis=1)], np.float32)
         if not len(sample):
             raise InputError("there are no valid pixels to classify")
         mean, std = sample.mean(axis=0, dtype=float), sample.std(axis=0, dtype=float)
         centres = mean + np.linspace(-1, 1, (self.classes + 1) // 2)[:, None] * std
         self.splits_ = self.merges_ = self.drops_ = 0
-        for step in range(self.iterations):
+        few = np.ascontiguousarray(sample[:: max(len(sample) // _FEW_PIXELS, 1)])
+        for step in range(self.iterations - _SETTLING_PASSES):
             before = centres
-            counts, centres, spreads = _moments(sample, _nearest(sample, centres), len(centres))
-            kept = counts >= min(max(self.least_share * len(sample), 1), counts.max())
-            self.drops_ += int(np.sum(~kept))
-            counts, centres, spreads = counts[kept], centres[kept], spreads[kept]
-            # The last passes only settle the centres.
-            if step < self.iterations - 4 and step % 2:
+            counts, centres, spreads = self._assign(few, centres)
+            if step % 2:
                 centres = self._merge(centres, counts, self.merge_distance * std.max())
-            elif step < self.iterations - 4:
-                large = counts > 2 * self.least_share * len(sample)
-                wide = large & (spreads.max(axis=1) > self.split_std * std.max())
-                centres = self._split(centres, spreads, counts * wide)
-            if step % 2 == 0 and np.array_equal(before, centres):
+                continue
+            large = counts > 2 * self.least_share * len(few)
+            wide = large & (spreads.max(axis=1) > self.split_std * std.max())
+            centres = self._split(centres, spreads, counts * wide)
+            if np.array_equal(before, centres):
                 break
+        for _ in range(min(self.iterations, _SETTLING_PASSES)):
+            centres = self._assign(sample, centres)[1]
         self.centres_ = centres[np.argsort(centres.sum(axis=1))]
         return self
+
+    def _assign(self, pixels: Floats, centres: Floats) -> tuple[Floats, Floats, Floats]:
+        """The size, mean and standard deviation of each class that is not too small."""
+        counts, centres, spreads = _moments(pixels, _nearest(pixels, centres), len(centres))
+        kept = counts >= min(max(self.least_share * len(pixels), 1), counts.max())
+        self.drops_ += int(np.sum(~kept))
+        return counts[kept], centres[kept], spreads[kept]
 
     def _split(self, centres: Floats, spreads: Floats, counts: Floats) -> Floats:
         """Cut the classes that hold the most scatter across their widest band."""
@@ -124,23 +135,44 @@ class Isodata:
     def predict(self, pixels: ArrayLike) -> Ints:
         """The class of each of (n, bands) `pixels`, from 0; -1 for a row with NaN."""
         pixels = np.asarray(pixels)
-        chunks = [pixels[start : start + _CHUNK] for start in range(0, max(len(pixels), 1), _CHUNK)]
-        label = partial(_nearest, centres=self.centres_)
-        return np.concatenate(list(parallel_map(label, chunks, "Classifying")))
+        labels, starts = np.empty(len(pixels), np.int16), range(0, len(pixels), _CHUNK)
+        chunks = [pixels[start : start + _CHUNK] for start in starts]
+        found = parallel_map(partial(_nearest, centres=self.centres_), chunks, "Classifying")
+        for start, part in zip(starts, found, strict=True):
+            labels[start : start + _CHUNK] = part
+        return labels
 
 
 def _nearest(pixels: Floats, centres: Floats) -> Ints:
-    # Bands are taken four at a time, so that the kernel's inner loop stays in registers.
-    padded = np.zeros((len(centres), -(-centres.shape[1] // 4) * 4), np.float32)
-    padded[:, : centres.shape[1]] = centres
+    # Bands and classes are taken four at a time, so that the kernel's loops stay in registers.
+    classes, bands = centres.shape
+    padded = np.zeros((-(-classes // 4) * 4, -(-bands // 4) * 4), np.float32)
+    padded[:classes, :bands], padded[classes:] = centres, np.inf
     return _label(np.ascontiguousarray(pixels, np.float32), padded)
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _last_four(centre: Floats) -> _Four:
+    return centre[-4], centre[-3], centre[-2], centre[-1]
+
+
+@numba.njit(cache=True, nogil=True, inline="always")
+def _closer(
+    leader: tuple[float, np.int32], label: np.int32, total: float, pixel: _Four, centre: _Four
+) -> tuple[float, np.int32]:
+    """The squared distance and label of the nearer class; `total` is that of the earlier bands."""
+    a, b = pixel[0] - centre[0], pixel[1] - centre[1]
+    c, d = pixel[2] - centre[2], pixel[3] - centre[3]
+    distance = total + a * a + b * b + c * c + d * d
+    closer = distance < leader[0]
+    return distance if closer else leader[0], label if closer else leader[1]
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
 def _label(pixels: Floats, centres: Floats) -> Ints:
     labels = np.empty(len(pixels), np.int16)
     block = np.zeros((centres.shape[1], _LANES), np.float32)
-    best, total = np.empty(_LANES, np.float32), np.zeros(_LANES, np.float32)
+    best, total = np.empty(_LANES, np.float32), np.zeros((4, _LANES), np.float32)
     winner, last = np.empty(_LANES, np.int32), centres.shape[1] - 4
     for start in range(0, len(pixels), _LANES):
         rows = pixels[start : start + _LANES]
@@ -155,20 +187,23 @@ def _label(pixels: Floats, centres: Floats) -> Ints:
                 for i in range(len(rows)):
                     block[band, i] = rows[i, band]
         best[:], winner[:] = np.inf, -1
-        for k in range(len(centres)):
+        for k in range(0, len(centres), 4):
             if last:
                 total[:] = 0
-                for band in range(last):
+                for n, band in np.ndindex(4, last):
+                    centre = centres[k + n, band]
                     for i in range(_LANES):
-                        total[i] += (block[band, i] - centres[k, band]) ** 2
-            c0, c1, c2, c3 = centres[k, last], centres[k, last + 1], centres[k, -2], centres[k, -1]
+                        total[n, i] += (block[band, i] - centre) ** 2
+            c0, c1 = _last_four(centres[k]), _last_four(centres[k + 1])
+            c2, c3 = _last_four(centres[k + 2]), _last_four(centres[k + 3])
             b0, b1, b2, b3 = block[last], block[last + 1], block[last + 2], block[last + 3]
+            k0, k1, k2, k3 = np.int32(k), np.int32(k + 1), np.int32(k + 2), np.int32(k + 3)
             for i in range(_LANES):
-                d0, d1, d2, d3 = b0[i] - c0, b1[i] - c1, b2[i] - c2, b3[i] - c3
-                distance = total[i] + d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-                closer = distance < best[i]
-                winner[i] = np.int32(k) if closer else winner[i]
-                best[i] = distance if closer else best[i]
+                pixel, leader = (b0[i], b1[i], b2[i], b3[i]), (best[i], winner[i])
+                leader = _closer(leader, k0, total[0, i], pixel, c0)
+                leader = _closer(leader, k1, total[1, i], pixel, c1)
+                leader = _closer(leader, k2, total[2, i], pixel, c2)
+                best[i], winner[i] = _closer(leader, k3, total[3, i], pixel, c3)
         out = labels[start : start + _LANES]
         for i in range(len(out)):
             out[i] = winner[i]
