@@ -85,13 +85,14 @@ class Features:
         deep = water.deep_.astype(np.float32)[:, None, None]
         excess = np.where(wet, water.remove_glint(values) - deep, np.float32(0))
         # Land and cloud take no part in the averages, so they do not bleed into the water.
-        shares = [1 / np.maximum(smooth(wet, scale)[core], np.float32(1e-6)) for scale in SCALES]
+        shares = [1 / np.maximum(smooth(wet, s, MARGIN), np.float32(1e-6)) for s in SCALES]
         for band, name in enumerate(water.visible):
             softness, spread = float(self.softness[band]), float(water.deep_spread_[band])
             light = np.arcsinh(excess[band] / softness)
             plane[f"context {name} 0"][:] = light[core]
             for scale, share in zip(SCALES, shares, strict=True):
-                np.multiply(smooth(light, scale)[core], share, out=plane[f"context {name} {scale}"])
+                averaged = plane[f"context {name} {scale}"]
+                np.multiply(smooth(light, scale, MARGIN), share, out=averaged)
             fine, wide = (softness * np.sinh(plane[f"context {name} {s}"]) for s in SCALES[:2])
             noise = softness / SOFTNESS
             plane[f"log {name}"][:] = np.log(np.maximum(excess[band][core], noise))
@@ -105,7 +106,7 @@ class Features:
                 np.subtract(own, green, out=plane[f"context {name}/{self._reference} {scale}"])
         if (land := cover == Cover.LAND).any():
             for scale in SCALES[1:]:
-                plane[f"context land {scale}"][:] = 0.3 * np.sqrt(smooth(land, scale)[core])
+                plane[f"context land {scale}"][:] = 0.3 * np.sqrt(smooth(land, scale, MARGIN))
         if self.ratio_bands:
             top, bottom = (self._ratio_term(excess[:, *core], name) for name in self.ratio_bands)
             np.divide(top, bottom, out=plane["ratio"])

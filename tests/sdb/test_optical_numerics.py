@@ -87,6 +87,7 @@ def test_smoothing_equals_scipy(height, width, sigma):
     plane = np.random.default_rng(0).random((height, width), np.float32)
     expected = ndimage.gaussian_filter(plane, sigma, mode="constant", truncate=3)
     np.testing.assert_allclose(smooth(plane, sigma), expected, atol=1e-6)
+    np.testing.assert_array_equal(smooth(np.pad(plane, 5), sigma, 5), smooth(plane, sigma))
 
 
 def test_the_kernel_is_nearly_a_matern():
