@@ -6,9 +6,8 @@ and W holds the stiffness of the spring that ties it to each datum.
 
 import logging
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +36,15 @@ _CORNER_SLOTS = np.array(
 )
 
 
+class _System(NamedTuple):
+    """A mesh, with the data's fractional node positions on it and their springs."""
+
+    mesh: Mesh
+    column: Floats
+    row: Floats
+    spring: Floats
+
+
 def solve_surface(
     mesh: Mesh, column: Floats, row: Floats, value: Floats, spring: Floats, tolerance: float
 ) -> Floats:
@@ -48,8 +56,7 @@ def solve_surface(
     # The strips share memory, so they use this machine's cores even when a cluster is chosen.
     threads = min(worker_count(), os.cpu_count() or 1)
     with ThreadPoolExecutor(threads) as pool:
-        strips = partial(Strips, pool=pool, threads=threads)
-        level = _level(mesh, column, row, spring, _LOCAL_SWEEPS, strips)
+        level = _hierarchy(_System(mesh, column, row, spring), pool, threads)
         z = np.zeros(force.shape)
         if isinstance(level, _DirectLevel):
             level.cycle(force, z)
@@ -94,24 +101,25 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
     )
 
 
-def _level(
-    mesh: Mesh,
-    column: Floats,
-    row: Floats,
-    spring: Floats,
-    sweeps: int,
-    strips: Callable[[int, int], Strips],
-) -> "_DirectLevel | _Level":
-    if min(mesh.nx, mesh.ny) <= _DIRECT_WIDTH:
-        return _DirectLevel(mesh, column, row, spring)
-    return _Level(mesh, column, row, spring, sweeps, strips)
+def _hierarchy(finest: _System, pool: ThreadPoolExecutor, threads: int) -> "_DirectLevel | _Level":
+    """The finest level, which holds the coarser ones."""
+    systems = [finest]
+    while min(systems[-1].mesh.nx, systems[-1].mesh.ny) > _DIRECT_WIDTH:
+        systems.append(_coarsened(systems[-1]))
+    level: _DirectLevel | _Level = _DirectLevel(*systems.pop())
+    # Every mesh carries all the data, so a coarse operator costs nearly as much as a fine one.
+    operators = list(pool.map(_operator, systems))
+    for system, operator in zip(systems[::-1], operators[::-1], strict=True):
+        mesh, sweeps = system.mesh, _LOCAL_SWEEPS if system is finest else 1
+        level = _Level(mesh, operator, sweeps, Strips(mesh.nx, mesh.ny, pool, threads), level)
+    return level
 
 
 class _DirectLevel:
     """The coarsest mesh, solved exactly."""
 
     def __init__(self, mesh: Mesh, column: Floats, row: Floats, spring: Floats) -> None:
-        sampling = mesh.sampling(column, row)
+        self.mesh, sampling = mesh, mesh.sampling(column, row)
         pull = sampling.T @ sparse.diags_array(spring) @ sampling
         self._factors = factorise(mesh.energy_rows(np.arange(mesh.nx * mesh.ny)) + pull)
 
@@ -125,16 +133,14 @@ class _Level:
     def __init__(
         self,
         mesh: Mesh,
-        column: Floats,
-        row: Floats,
-        spring: Floats,
+        operator: kernels.Operator,
         sweeps: int,
-        strips: Callable[[int, int], Strips],
+        strips: Strips,
+        below: "_DirectLevel | _Level",
     ) -> None:
-        self.operator = _operator(mesh, mesh.sampling(column, row), spring)
-        self._gain = _OVER_RELAXATION / self.operator[3][:, kernels.CENTRE]
-        self._sweeps = sweeps
-        self.strips = strips(mesh.nx, mesh.ny)
+        self.mesh, self.operator, self.strips = mesh, operator, strips
+        self._sweeps, self._below = sweeps, below
+        self._gain = _OVER_RELAXATION / operator[3][:, kernels.CENTRE]
         place, factors = _row_order(mesh), np.zeros((mesh.ny, mesh.nx, 5 if mesh.periodic else 3))
         self.strips.run(kernels.factor_rows, self.operator, place, factors)
         self._relax_rows = (
@@ -143,12 +149,10 @@ class _Level:
             else (kernels.relax_open_rows, self.operator, factors)
         )
 
-        coarse = mesh.coarsened()
-        x_scale, y_scale = coarse.x_cells / mesh.x_cells, (coarse.ny - 1) / (mesh.ny - 1)
+        coarse = below.mesh
+        x_scale, y_scale = _scales(mesh, coarse)
         self._east = _interpolation(np.arange(mesh.nx) * x_scale, coarse.nx, mesh.periodic)
         self._north = _interpolation(np.arange(mesh.ny) * y_scale, coarse.ny, periodic=False)
-        column, row = column * x_scale, row * y_scale
-        self._below = _level(coarse, column, row, _softened(coarse, column, row, spring), 1, strips)
         self._coarse_force = np.empty((coarse.ny, coarse.nx))
         self._coarse_z = np.empty_like(self._coarse_force)
 
@@ -167,8 +171,10 @@ class _Level:
         apart(*self._relax_rows, force, z, True, backward=True)
 
 
-def _operator(mesh: Mesh, sampling: sparse.csr_array, spring: Floats) -> kernels.Operator:
+def _operator(system: _System) -> kernels.Operator:
     """The system in the kernels' form."""
+    mesh, column, row, spring = system
+    sampling = mesh.sampling(column, row)
     listed = np.zeros((mesh.ny, mesh.nx), dtype=bool)
     listed[:, [0, 1, -2, -1]] = True
     listed.ravel()[sampling.indices] = True
@@ -190,11 +196,19 @@ def _row_order(mesh: Mesh) -> Ints:
     return np.minimum(2 * columns, 2 * (mesh.nx - columns) - 1)
 
 
-def _softened(coarse: Mesh, column: Floats, row: Floats, spring: Floats) -> Floats:
-    """Springs as a coarse mesh feels them: in series with the give of the detail it cannot hold."""
+def _scales(fine: Mesh, coarse: Mesh) -> tuple[float, float]:
+    return coarse.x_cells / fine.x_cells, (coarse.ny - 1) / (fine.ny - 1)
+
+
+def _coarsened(fine: _System) -> _System:
+    """A coarse mesh feels the springs in series with the give of the detail it cannot hold."""
+    coarse = fine.mesh.coarsened()
+    x_scale, y_scale = _scales(fine.mesh, coarse)
+    column, row = fine.column * x_scale, fine.row * y_scale
     west, south = coarse.cells(column, row)
     cell = south * coarse.nx + west
-    return spring / (1 + np.bincount(cell, spring)[cell] / (_SPRING_CAP * coarse.stiffness))
+    load = np.bincount(cell, fine.spring)[cell] / (_SPRING_CAP * coarse.stiffness)
+    return _System(coarse, column, row, fine.spring / (1 + load))
 
 
 def _interpolation(position: Floats, count: int, periodic: bool) -> tuple[Ints, Floats]:
