@@ -66,8 +66,14 @@ def measure_command(folder: Path, *arguments: object) -> Measurement:
 
 
 def measure_in_turns(*jobs: Callable[[], Any], rounds: int = 3) -> list[Measurement]:
-    """Each job's median time and first peak. They take turns, as a machine's speed wanders."""
-    runs = zip(*([_measured(job) for job in jobs] for _ in range(rounds)), strict=True)
+    """Each job's median time and first peak. They take turns, as a machine's speed wanders.
+
+    Every other round runs backward, since a job gains from the memory its forerunner has touched.
+    """
+    runs: list[list[Measurement]] = [[] for _ in jobs]
+    for turn in range(rounds):
+        for job, own in list(zip(jobs, runs, strict=True))[:: -1 if turn % 2 else 1]:
+            own.append(_measured(job))
     return [replace(own[0], seconds=median(run.seconds for run in own)) for own in runs]
 
 
@@ -91,7 +97,7 @@ def report(
 
 
 def report_scaling(
-    job: str, run: Callable[[float], Any], size: float = 1.0, rounds: int = 5
+    job: str, run: Callable[[float], Any], size: float = 1.0, rounds: int = 6
 ) -> None:
     """Print how ``run(size)`` compares with a tenth of the size, and all cores with one.
 

@@ -105,7 +105,7 @@ def main() -> None:
         return model.predict(*field.nodes())
 
     fitted(scale / 10)
-    report_scaling("Depth by kriging", krige, scale, rounds=3)
+    report_scaling("Depth by kriging", krige, scale)
 
 
 if __name__ == "__main__":
