@@ -2,7 +2,7 @@
 
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -64,7 +64,7 @@ def read_heights(source: HeightsSource, *, high_rate: bool = True) -> xr.Dataset
 
 def heights_in_parts(
     source: HeightsSource, most_records: int | None = RECORDS_PER_PART, high_rate: bool = True
-) -> Iterator[xr.Dataset]:
+) -> Generator[xr.Dataset, None, None]:
     """What `read_heights` gives, cut between passes. Plain netCDF is read a part at a time.
 
     Records that are not stored pass by pass come in one part. Track numbers hold within a part.

@@ -1,6 +1,7 @@
 """From files of sea surface heights to residual slopes, mission by mission."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -120,17 +121,23 @@ def prepare_tracks(
         Heights that come faster are averaged to this rate.
     """
     waiting: dict[str, _Waiting] = {}
+
+    def take(heights: xr.Dataset, source: HeightsSource) -> None:
+        for name, passes, speed_m_s in _passes_by_mission(heights, area, surface_m):
+            _check_order(passes, source)
+            if name not in waiting:
+                waiting[name] = _Waiting(Mission(name, store.new_source()))
+            mission, edited = waiting[name].mission, reject_blunders(passes, LEAST_NOISE_M)
+            mission.heights += len(passes)
+            mission.blunders += len(passes) - len(edited)
+            mission.simulated |= is_simulated(heights)
+            waiting[name].add(average_passes(edited, speed_m_s / rate_hz), len(edited), store)
+
     for source in sources:
-        for heights in heights_in_parts(source):
-            for name, passes, speed_m_s in _passes_by_mission(heights, area, surface_m):
-                _check_order(passes, source)
-                if name not in waiting:
-                    waiting[name] = _Waiting(Mission(name, store.new_source()))
-                mission, edited = waiting[name].mission, reject_blunders(passes, LEAST_NOISE_M)
-                mission.heights += len(passes)
-                mission.blunders += len(passes) - len(edited)
-                mission.simulated |= is_simulated(heights)
-                waiting[name].add(average_passes(edited, speed_m_s / rate_hz), len(edited), store)
+        # A notebook keeps an error's frames, and with them a file that was left open.
+        with closing(heights_in_parts(source)) as parts:
+            for heights in parts:
+                take(heights, source)
     for batch in waiting.values():
         batch.finish(store)
     missions = (waiting.pop(name).mission for name in sorted(waiting))
