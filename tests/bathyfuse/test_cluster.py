@@ -22,8 +22,9 @@ from bathycore.grids import make_grid
 from bathycore.parallel import meanwhile, parallel_map
 from bathycore.progress import shown_by
 from bathycore.soundings import Soundings
-from sdb import optical_depth
+from sdb import optical_depth, wave_depth
 from sdb.optical.simulate import simulate_image
+from sdb.waves.simulate import Sea, simulate_waves
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +90,18 @@ def test_the_deep_water_chain_is_the_same_on_one_thread_and_on_a_cluster(cluster
     assert cluster.scheduler.n_tasks > 0
     for expected, found in zip(alone, shared, strict=True):
         xr.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_depth_from_waves_is_the_same_on_a_cluster(cluster):
+    axis = np.arange(72) * 7.5
+    bed = make_grid(axis, axis, None, elevation=np.tile(-4 - axis / 100, (len(axis), 1)))
+    stack = simulate_waves(bed, Sea(1.0))
+    expected, before = wave_depth(stack).grid, cluster.scheduler.n_tasks
+    with compute_on(scheduler=cluster.scheduler_address):
+        found = wave_depth(stack).grid
+    assert cluster.scheduler.n_tasks > before
+    assert expected["elevation"].notnull().mean() > 0.5
+    xr.testing.assert_allclose(found, expected, atol=1e-3)
 
 
 def test_a_scene_survives_a_worker_killed_in_mid_run(cluster, tmp_path):
