@@ -22,7 +22,8 @@ def beside_gmt(points: np.ndarray, check: np.ndarray) -> pd.DataFrame:
         folder = Path(name)
         np.savetxt(folder / "points.txt", points, fmt="%.10g")
         for spacing in ("5m", "2m", "1m"):
-            ours, peer = run_ours(folder, spacing), run_gmt(folder, spacing)
+            run_ours(folder, spacing)
+            ours, peer = folder / "ours.nc", run_gmt(folder, spacing)
             rows[spacing] = {
                 "withheld": rmse(ours, check),
                 "withheld, GMT": rmse(peer, check),
