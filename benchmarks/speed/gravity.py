@@ -97,7 +97,7 @@ def bench_vening_meinesz(scale):
     )
     remark = f"{len(x)} x {len(y)} nodes; they differ by {np.std(ours.value - peer.value):.2f} mGal"
     report("Inverse Vening Meinesz", ours, "NumPy 1-D FFT", peer.seconds, 5, remark)
-    report_scaling("Inverse Vening Meinesz", vening_meinesz, scale)
+    report_scaling("Inverse Vening Meinesz", vening_meinesz, scale, rounds=20)
 
 
 def dense_collocation(slopes, covariances):

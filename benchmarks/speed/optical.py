@@ -1,7 +1,10 @@
 """ISODATA against KMeans, and `optical` against a random forest, on a simulated whole scene."""
 
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -13,6 +16,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from bathycore.grids import make_grid
 from bathycore.parallel import worker_count
+from bathycore.progress import shown_by
 from bathycore.read.grid import read_grid
 from bathycore.soundings import Soundings
 from bathycore.write.points import write_soundings
@@ -25,6 +29,7 @@ from benchmarks.measure import (
     report_scaling,
     scale_argument,
 )
+from sdb.optical.depth import optical_depth
 from sdb.optical.isodata import Isodata
 from sdb.optical.simulate import simulate_image
 
@@ -74,6 +79,21 @@ def forest(path: Path, soundings: Soundings, mapped: np.ndarray) -> tuple[Callab
     return partial(trees.predict, sample), len(sample) / mapped.sum()
 
 
+def mapping_alone(path: Path, soundings: Soundings) -> Measurement:
+    """The time in the tiles, without start-up, calibration and saving."""
+    seconds = {}
+
+    @contextmanager
+    def timed(description: str, total: int | None):
+        start = time.perf_counter()
+        yield lambda: None
+        seconds[description] = time.perf_counter() - start
+
+    with shown_by(timed):
+        whole = measure(lambda: optical_depth(path, soundings))
+    return replace(whole, seconds=seconds["Mapping depth"], value=None)
+
+
 def compare_isodata(path: Path) -> None:
     pixels = read_pixels(path)
     Isodata().fit(pixels[:1000]).predict(pixels[:1000])
@@ -110,6 +130,9 @@ def main() -> None:
             return measure_command(folder, "optical", image, *options)
 
         report_scaling("optical, auto, file to file", optical, scale, rounds=1)
+        report_scaling(
+            "optical, mapping", lambda size: mapping_alone(*scene(size)), scale, rounds=2
+        )
         path, soundings = scene(scale)
         mapped = np.isfinite(read_grid(folder / "depth.nc")["elevation"].values[::-1]).ravel()
         predict, share = forest(path, soundings, mapped)
