@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,9 @@ import psutil
 from bathycore.runtime.parallel import compute_on, worker_count
 
 RELEASE = "6747445"
+TRIAL_SCALE = 0.001
+
+_trying = ContextVar("trying", default=False)
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ def measure_in_turns(*jobs: Callable[[], Any], rounds: int = 3) -> list[Measurem
     Every other round runs backward, since a job gains from the memory its forerunner has touched.
     """
     runs: list[list[Measurement]] = [[] for _ in jobs]
-    for turn in range(rounds):
+    for turn in range(1 if _trying.get() else rounds):
         for job, own in list(zip(jobs, runs, strict=True))[:: -1 if turn % 2 else 1]:
             own.append(_measured(job))
     return [replace(own[0], seconds=median(run.seconds for run in own)) for own in runs]
@@ -140,11 +144,35 @@ def report_scaling(
 def _spin(threads: int) -> None:
     with ThreadPoolExecutor(threads) as pool:
         for _ in range(threads):
-            pool.submit(hashlib.pbkdf2_hmac, "sha512", b"", b"", 1_000_000)
+            pool.submit(hashlib.pbkdf2_hmac, "sha512", b"", b"", 1 if _trying.get() else 1_000_000)
+
+
+def scale_parser(description: str | None = None) -> argparse.ArgumentParser:
+    """A parser with the ``--scale`` option, to which a benchmark may add its own."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--scale",
+        type=float,
+        default=1.0,
+        action=_Scale,
+        help=f"share of the full size; {TRIAL_SCALE} or less only tries that the benchmark runs",
+    )
+    return parser
 
 
 def scale_argument(description: str | None = None) -> float:
     """The ``--scale`` option: the share of the full size to run."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--scale", type=float, default=1.0, help="share of the full size")
-    return float(parser.parse_args().scale)
+    return float(scale_parser(description).parse_args().scale)
+
+
+def is_trial(scale: float) -> bool:
+    """Whether a run only tries the benchmark, so that one round, seed or site will do."""
+    return scale <= TRIAL_SCALE
+
+
+class _Scale(argparse.Action):
+    """Keeps the scale, and tells `measure_in_turns` whether this is a trial."""
+
+    def __call__(self, _: Any, namespace: Any, value: Any, option: Any = None) -> None:
+        namespace.scale = value
+        _trying.set(is_trial(value))
