@@ -17,3 +17,7 @@ class InputError(ValueError):
 
 class TooLargeError(InputError):
     """A job is past a stated limit. The message gives its size and the limit."""
+
+
+class NoDataError(InputError):
+    """An input is sound, but holds nothing that the job can use: a cruise without gravity, say."""
