@@ -126,11 +126,11 @@ def open_netcdf(path: PathLike, **options: Any) -> xr.Dataset:
     """Open a netCDF file lazily, with the options of `xarray.open_dataset`."""
     path = require_file(path)
     with reading(path, "netCDF"):
-        _refuse_short_classic(path)
+        refuse_short_classic(path)
         return xr.open_dataset(path, **{"engine": "netcdf4", "decode_timedelta": False, **options})
 
 
-def _refuse_short_classic(path: Path) -> None:
+def refuse_short_classic(path: Path) -> None:
     """The netCDF library reads the missing end of a classic file as zeros; SciPy notices."""
     with path.open("rb") as stream:
         if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
