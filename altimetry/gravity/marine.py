@@ -44,6 +44,7 @@ from bathycore.geodesy.region import Region, Spacing, node_axes
 from bathycore.jobs.job import job, this_job
 from bathycore.jobs.provenance import is_simulated
 from bathycore.jobs.results import GridResult, Result
+from bathycore.read.batch import Batch
 from bathycore.read.grid import GridSource
 
 METHODS = ("ivm", "lsc")
@@ -72,6 +73,7 @@ def marine_gravity(
     dynamic_topography: GridSource | None = None,
     rate_hz: float = 2.0,
     cap_degrees: float | None = None,
+    strict: bool = False,
 ) -> GridResult:
     """Compute free-air gravity anomalies at sea.
 
@@ -111,6 +113,8 @@ def marine_gravity(
     cap_degrees
         Radius of the integration. The default is 3°, falling to 1° as the reference's degree
         rises to 720.
+    strict
+        Refuse an input that cannot be used, in place of leaving it out with a warning.
 
     Returns
     -------
@@ -138,8 +142,9 @@ def marine_gravity(
     lon, lat = node_axes(region, spacing, geographic=True)
     _check_settings(region, method, rate_hz, ship_noise_mgal, cap_degrees)
     working_axes(lon, lat, region)  # refuses a job that cannot fit, before anything is read
-    files = _sort_inputs(tracks, geoid, deflections)
-    cruises = read_cruises(ships) if (ships := as_list(ship_gravity)) else None
+    batch, ship_batch = Batch(strict), Batch(strict)
+    files = _sort_inputs(tracks, geoid, deflections, batch)
+    cruises = read_cruises(ships, ship_batch) if (ships := as_list(ship_gravity)) else None
     model = _read_reference(reference, max_degree)
     cap = cap_degrees or _default_cap(model)
     area = widened(Region(lon[0], lon[-1], lat[0], lat[-1]), cap)
@@ -153,7 +158,9 @@ def marine_gravity(
     surfaces = Surfaces(model, field, topography)
 
     with SlopeStore() as store:
-        missions = prepare_tracks(files["tracks"], area, surfaces.sea_surface_m, store, rate_hz)
+        sea_surface_m = surfaces.sea_surface_m
+        missions = prepare_tracks(files["tracks"], area, sea_surface_m, store, rate_hz, batch)
+        batch.check()
         if files["tracks"]:
             _check_tracks_reach(region, store, files["tracks"][0])
         grids = [from_geoid(grid, surfaces) for grid in geoids]
@@ -177,13 +184,19 @@ def marine_gravity(
     grid = this_job().record(grid, settings | {"region": str(region)})
     if any(map(is_simulated, [*missions, *geoids, *tilts, cruises])):
         grid.attrs["simulated"] = "yes"
-    return GridResult(
+    result = GridResult(
         grid=grid,
         summary=settings | _figures(grid) | findings.summary,
         tables=findings.tables,
         notes=_notes(grid, model, cruises is not None) + findings.notes,
         warnings=_warnings(grid, model, missions, grids),
     )
+    if repeats := sum(mission.repeats for mission in missions):
+        result.summary["repeated_heights"] = repeats
+        result.notes.append(f"{repeats} heights were given more than once, and count once.")
+    batch.report(result)
+    ship_batch.report(result)
+    return result
 
 
 def _check_settings(
@@ -201,7 +214,7 @@ def _check_settings(
         raise InputError(f"`cap_degrees` is {cap:g}; choose from 0.25 to 20")
 
 
-def _sort_inputs(tracks: Any, geoid: Any, deflections: Any) -> dict[str, list[Any]]:
+def _sort_inputs(tracks: Any, geoid: Any, deflections: Any, batch: Batch) -> dict[str, list[Any]]:
     files = {"tracks": [], "geoid": as_list(geoid), "deflections": as_list(deflections)}
     # A file named twice, as overlapping patterns do, would count as twice the evidence.
     distinct = {
@@ -209,7 +222,9 @@ def _sort_inputs(tracks: Any, geoid: Any, deflections: Any) -> dict[str, list[An
         for source in as_list(tracks)
     }
     for source in distinct.values():
-        files[grid_inputs.grid_kind(source) or "tracks"].append(source)
+        with batch.trying(source):
+            files[grid_inputs.grid_kind(source) or "tracks"].append(source)
+    batch.check()
     if not any(files.values()):
         raise InputError("there is nothing to compute from; give tracks, `geoid` or `deflections`")
     return files

@@ -20,6 +20,7 @@ from bathycore.geodesy.geometry import WGS84, transform_points
 from bathycore.jobs.job import job
 from bathycore.jobs.provenance import is_simulated
 from bathycore.jobs.results import Result
+from bathycore.read.batch import Batch
 from bathycore.read.grid import GridSource, read_grid
 from bathycore.write.atomic import check_output
 from bathycore.write.points import write_csv
@@ -73,12 +74,19 @@ class ShipGravityResult(Result):
         return figure
 
 
-def read_cruises(cruises: CruiseSource | Sequence[CruiseSource]) -> pd.DataFrame:
-    """The records of one or more files, each once, by cruise and time."""
-    tables = [*map(read_ship_gravity, as_list(cruises))]
+def read_cruises(
+    cruises: CruiseSource | Sequence[CruiseSource], batch: Batch | None = None
+) -> pd.DataFrame:
+    """The records of one or more files, each once, by cruise and time.
+
+    `batch` records the files that are left out. Without it, a bad file is an error.
+    """
+    tables = (batch or Batch(strict=True)).read(as_list(cruises), read_ship_gravity)
     if not tables:
         raise InputError("no cruise was given; name at least one MGD77 or MGD77T file")
-    records = pd.concat(tables).drop_duplicates().sort_values(["cruise", "time"], ignore_index=True)
+    # A copy of a cruise may come under another name.
+    records = pd.concat(tables).drop_duplicates(["time", "lon", "lat", "gravity_anomaly"])
+    records = records.sort_values(["cruise", "time"], ignore_index=True)
     records.attrs = {"simulated": "yes"} if any(map(is_simulated, tables)) else {}
     return records
 
@@ -103,6 +111,7 @@ def adjust_ship_gravity(
     grid: GridSource,
     *,
     drift_grid: GridSource | None = None,
+    strict: bool = False,
 ) -> ShipGravityResult:
     """Remove each cruise's drift, c0 + c1 t + c2 t², and compare a gravity grid with the result.
 
@@ -117,6 +126,8 @@ def adjust_ship_gravity(
 
         Use the same one to rank several grids, since a drift absorbs some long-wave error of the
         grid it is fitted to.
+    strict
+        Refuse an input that cannot be used, in place of leaving it out with a warning.
 
     Returns
     -------
@@ -140,7 +151,8 @@ def adjust_ship_gravity(
     >>> round(summary["mean_before"]), round(summary["rmse"], 3)
     (-14, 0.0)
     """
-    records = read_cruises(cruises)
+    batch = Batch(strict)
+    records = read_cruises(cruises, batch)
     lon, lat = records["lon"].to_numpy(), records["lat"].to_numpy()
     track = Soundings(lon, lat, np.zeros(len(records)), WGS84)
     model = base = read_grid(grid, "gravity_anomaly", around=track)
@@ -179,12 +191,14 @@ def adjust_ship_gravity(
     if simulated:
         records["simulated"] = "yes"
         notes.append("The data are simulated.")
-    return ShipGravityResult(
+    result = ShipGravityResult(
         summary={**summary, "cruises": len(rows), "off_grid": total - len(records)},
         tables={"Cruises": pd.DataFrame(rows)},
         notes=notes,
         records=records,
     )
+    batch.report(result)
+    return result
 
 
 def _along(grid: xr.Dataset, records: pd.DataFrame) -> Floats:

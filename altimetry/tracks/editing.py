@@ -84,4 +84,9 @@ def reject_blunders(passes: Passes, least_noise: float) -> Passes:
     noise = float(np.fmax(sample_noise(passes), least_noise))
     pieces, reach = _each_pass(passes)
     passes = passes[np.concatenate([_survivors(*piece, reach, noise) for piece in pieces])]
-    return passes[np.bincount(passes.number)[passes.number] > 2 * FEWEST_NEIGHBOURS]
+    return passes[checkable(passes)]
+
+
+def checkable(passes: Passes) -> Bools:
+    """Which samples lie in a pass that is long enough to be checked for blunders."""
+    return np.bincount(passes.number)[passes.number] > 2 * FEWEST_NEIGHBOURS

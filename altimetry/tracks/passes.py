@@ -114,6 +114,13 @@ def split_passes(
     speed_m_s : float
         The median ground speed, or a typical satellite's if there are no times.
     """
+    return timed_passes(lon, lat, value, track, seconds)[:2]
+
+
+def timed_passes(
+    lon: Floats, lat: Floats, value: Floats, track: Ints, seconds: Floats | None = None
+) -> tuple[Passes, float, Floats]:
+    """What `split_passes` gives, and the time of each sample: zero if any is unknown."""
     kept = np.flatnonzero(np.isfinite(lon + lat + value))
     if seconds is None or not np.isfinite(seconds[kept]).all():
         seconds = np.zeros(len(lon))
@@ -122,15 +129,15 @@ def split_passes(
     passes = Passes(lon[kept], lat[kept], value[kept], track[kept], np.ones(count), np.zeros(count))
     fresh = np.ones(count, bool)
     fresh[1:] = (passes.steps_m() > SAME_PLACE_M) | ~passes.joined
-    passes, pauses = passes[fresh], np.diff(seconds[kept][fresh])
-    steps, joined = passes.steps_m(), passes.joined
+    passes, seconds = passes[fresh], seconds[kept][fresh]
+    steps, joined, pauses = passes.steps_m(), passes.joined, np.diff(seconds)
     if not joined.any():
-        return replace(passes, number=np.arange(len(passes))), GROUND_SPEED_M_S
+        return replace(passes, number=np.arange(len(passes))), GROUND_SPEED_M_S, seconds
     joined &= steps <= max(GAP_M, GAP_SAMPLES * float(np.median(steps[joined])))
     joined &= pauses <= max(GAP_SECONDS, 4 * GAP_SAMPLES * np.median(pauses[joined]))
     timed = joined & (pauses > 0)
     speed = float(np.median(steps[timed] / pauses[timed])) if timed.any() else GROUND_SPEED_M_S
-    return replace(passes, number=np.concatenate([[0], np.cumsum(~joined)])), speed
+    return replace(passes, number=np.concatenate([[0], np.cumsum(~joined)])), speed, seconds
 
 
 def average_passes(passes: Passes, length_m: float) -> Passes:

@@ -61,16 +61,24 @@ class Batch:
     def __init__(self, strict: bool = False) -> None:
         self.strict = strict
         self._rows: list[_Row] = []
-        self._tried = 0
+        self._sources: set[str | int] = set()
+
+    @property
+    def _tried(self) -> int:
+        return len(self._sources)
 
     @contextmanager
     def trying(self, source: Any) -> Iterator[None]:
-        """Read one input in the block. An `InputError` ends the block and leaves the input out."""
-        self._tried += 1
+        """Read one input in the block. An `InputError` ends the block and leaves the input out.
+
+        An input that is read in several steps may be tried once for each.
+        """
+        is_path = isinstance(source, str | os.PathLike)
+        self._sources.add(str(source) if is_path else id(source))
         try:
             yield
         except InputError as error:
-            missing = isinstance(source, str | os.PathLike) and not os.path.lexists(source)
+            missing = is_path and not os.path.lexists(source)
             if self.strict or missing or _is_for_the_user(error):
                 raise
             name = source_name(source)

@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from logging import LogRecord
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer.models import ArgumentInfo
@@ -16,6 +17,9 @@ from bathycore.jobs.logged import add_logged_warnings, collected_log
 from bathyfuse.cli import options
 from bathyfuse.cli.display import show, spelt
 from bathyfuse.cli.wildcards import expanded
+
+if TYPE_CHECKING:
+    from bathycore.read.batch import Batch
 
 _Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 
@@ -33,6 +37,7 @@ class Job:
     arguments: dict[str, Any]
     reading: dict[str, Any]
     logged: list[LogRecord]
+    batch: "Batch | None" = None
 
     def check(
         self, outputs: Any, endings: Sequence[str] | None = None, inputs: Iterable[Any] = ()
@@ -48,10 +53,13 @@ class Job:
 
     def read(self, name: str) -> list[Any]:
         """Replace the files of one argument by their soundings, read as the options say."""
+        from bathycore.read.batch import Batch
         from bathycore.read.soundings import read_soundings
 
-        files = self.arguments[name] or ()
-        self.arguments[name] = [read_soundings(path, **self.reading) for path in files]
+        # Only a job that offers `strict` leaves bad files out.
+        self.batch = Batch(self.arguments.get("strict", True))
+        read = partial(read_soundings, **self.reading)
+        self.arguments[name] = self.batch.read(self.arguments[name] or (), read)
         return self.arguments[name]
 
     def run(self, outputs: Path | Sequence[Path] | None = None) -> Any:
@@ -59,6 +67,8 @@ class Job:
         given = {name: value for name, value in self.arguments.items() if value is not None}
         result = resolve_name(self.function)(**given)
         add_logged_warnings(result, self.logged)
+        if self.batch:
+            self.batch.report(result)
         result.warnings = [*map(spelt, result.warnings)]
         result.notes = [*map(spelt, result.notes)]
         for path in [outputs] if isinstance(outputs, Path) else outputs or ():

@@ -12,6 +12,7 @@ from bathycore.geodesy.region import parse_length_m
 from bathycore.geodesy.tides import TideSource, correct_for_tide, load_tide
 from bathycore.jobs.job import job
 from bathycore.jobs.results import SoundingsResult
+from bathycore.read.batch import Batch
 from bathycore.read.soundings import SoundingsSource, read_soundings
 from bathycore.selection.folds import blocked_folds, track_folds
 from bathycore.write.points import write_soundings
@@ -45,6 +46,7 @@ def split_soundings(
     tide_unit: str | None = None,
     tide_zone: str | None = None,
     seed: int = 0,
+    strict: bool = False,
 ) -> Split:
     """Join soundings, and divide them into a part to fit and a part to check.
 
@@ -70,6 +72,8 @@ def split_soundings(
         ``"Asia/Taipei"``.
     seed
         Random seed for the choice of blocks and for the thinning.
+    strict
+        Refuse an input that cannot be used, in place of leaving it out with a warning.
 
     Examples
     --------
@@ -83,8 +87,8 @@ def split_soundings(
         raise InputError(f"withhold is {withhold:g}; give a share from 0.05 to 0.95")
     if most is not None and most < 1:
         raise InputError(f"most is {most}; it must be at least 1")
-    parts = [read_soundings(s) for s in as_list(soundings)]
-    points = Soundings.concat(parts)
+    batch = Batch(strict)
+    points = Soundings.concat(batch.read(as_list(soundings), read_soundings))
     if tide is not None:
         points = correct_for_tide(points, load_tide(tide, unit=tide_unit, time_zone=tide_zone))
     if deepest is not None:
@@ -98,7 +102,9 @@ def split_soundings(
         summary["withheld"] = len(check)
     if most is not None:
         points = points[np.sort(np.random.default_rng(seed).permutation(len(points))[:most])]
-    return Split(summary={"soundings": len(points), **summary}, soundings=points, check=check)
+    split = Split(summary={"soundings": len(points), **summary}, soundings=points, check=check)
+    batch.report(split)
+    return split
 
 
 def _withheld(points: Soundings, share: float, block: str | None, seed: int) -> tuple[Bools, str]:
