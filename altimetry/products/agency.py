@@ -1,67 +1,49 @@
 """Read any file of the product table into the plain layouts of echoes and heights."""
 
+import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from fnmatch import filter as matching
-from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from altimetry.products.frames import Times, ellipsoid_shift_m, tai_to_utc
-from altimetry.products.layouts import LAYOUTS, ProductFormat, Rate, Rule
-from altimetry.products.missions import find_mission, mission_name
+from altimetry.products.layouts import LAYOUTS, Echoes, ProductFormat, Rate, Rule
+from altimetry.products.missions import RangeWindow, find_mission, mission_name
 from altimetry.products.plain import described
+from altimetry.products.positions import Coverage, on_earth
+from altimetry.products.variables import Variables
 from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError
 from bathycore.geodesy.constants import LIGHT_SPEED_M_S
-from bathycore.read.files import open_netcdf, reading
+from bathycore.geodesy.region import Region
 
 # A 1 Hz value serves high-rate records up to this far away in time.
 _NEAR_S = 1.5
 _AXIS_ATTRIBUTES = ("ellipsoid_axis", "semi_major_ellipsoid_axis", "ellipsoid_semi_major_axis")
 
 
-@contextmanager
-def open_product(path: Path) -> Iterator["Product | None"]:
+_ALL = slice(None)
+
+
+def find_product(variables: Variables) -> "Product | None":
     """The agency product in a netCDF file, or None if the file is of no layout in the table."""
-    open_netcdf(path, decode_cf=False).close()  # refuses a truncated file
-    with reading(path, "an altimeter product"), netCDF4.Dataset(path) as root:
-        variables = dict(_walk(root))
-        plain = "waveform" in variables or "ssh" in variables
-        found = (layout for layout in LAYOUTS if _present(layout.marker, variables))
-        layout = None if plain else next(found, None)
-        yield Product(path, layout, variables, root.__dict__) if layout else None
-
-
-def _walk(group: netCDF4.Dataset, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, variable in group.variables.items():
-        yield prefix + name, variable
-    for name, child in group.groups.items():
-        yield from _walk(child, f"{prefix}{name}/")
-
-
-def _present(choices: str, variables: dict[str, Any]) -> list[str]:
-    """Those of the alternatives that the file has, in order."""
-    found = (matching(variables, choice) for choice in choices.split("|"))
-    return [max(names, key=_version) for names in found if names]
-
-
-def _version(name: str) -> tuple[int, str]:
-    return int("".join(re.findall(r"\d", name)) or 0), name
+    if variables.present("waveform|ssh"):
+        return None
+    found = (Product(variables, layout) for layout in LAYOUTS if variables.present(layout.marker))
+    return next(found, None)
 
 
 class Product:
-    """An open agency file and the layout that describes it."""
+    """An open agency file and the layout that describes it.
 
-    def __init__(
-        self, path: Path, layout: ProductFormat, variables: dict[str, Any], attrs: dict[str, Any]
-    ) -> None:
-        self.path, self.layout = path, layout
-        self._variables, self._attrs = variables, attrs
+    Corrections and flags are always worked out for the whole file, which is at most an orbit, so
+    a record's height does not depend on which others are asked for.
+    """
+
+    def __init__(self, variables: Variables, layout: ProductFormat) -> None:
+        self.path, self.layout = variables.path, layout
+        self._variables, self._attrs = variables, variables.attrs
 
     @property
     def mission(self) -> str:
@@ -84,11 +66,45 @@ class Product:
         """Whether the file holds the agency's ranges or anomalies."""
         return self._has(self.layout.slow.range) or self._has(self.layout.anomaly)
 
-    def heights(self, high_rate: bool) -> xr.Dataset:
+    def height_rate(self, high_rate: bool) -> Rate:
+        """The rate at which `heights` come."""
+        fast = self.layout.fast
+        return fast if high_rate and fast and self._has(fast.range) else self.layout.slow
+
+    def echo_format(self) -> tuple[Rate, Echoes]:
+        """The rate and the variables of the echoes, which the file must have."""
+        if self.layout.fast is None or self.layout.echoes is None or not self.has_echoes:
+            raise InputError(
+                f"{self.path}: this {self.layout.name} file has no waveforms. Give it to "
+                "`bathyfuse gravity` as it is, or fetch the sensor version (SGDR, enhanced, L1b)."
+            )
+        return self.layout.fast, self.layout.echoes
+
+    def coverage(self, rate: Rate, area: Region | None) -> Coverage:
+        """Which records of a rate lie in an area. Only their positions are read."""
+        lon, lat = self._values(rate.lon), self._values(rate.lat)
+        if not len(lat):
+            raise InputError(f"{self.path}: holds no records")
+        return Coverage.of(lon, lat, area)
+
+    def times(self, rate: Rate) -> Times:
+        """The UTC of each record of a rate."""
+        times = self._variables.times(self._names(rate.time)[0])
+        return tai_to_utc(times) if self.layout.atomic_time else times
+
+    def echo_window(self) -> RangeWindow:
+        """The range window of the echoes, once the file is known to have all that they need."""
+        rate, echoes = self.echo_format()
+        self._variables.require_whole()
+        for choices in (rate.altitude, echoes.tracker, *self.layout.corrections):
+            self._names(choices)
+        gates = self._variables.stored[echoes.waveform].shape[-1]
+        return find_mission(self.mission, str(self.path)).window(gates, str(self.path))
+
+    def heights(self, rate: Rate) -> xr.Dataset:
         """The agency's ranges as corrected heights above WGS84, NaN where a flag rejects them."""
-        layout, rate = self.layout, self.layout.slow
-        if high_rate and layout.fast and self._has(layout.fast.range):
-            rate = layout.fast
+        layout = self.layout
+        self._variables.require_whole()
         records = self._positions(rate)
         shift = self._to_wgs84(records["lat"])
         mean_surface = f"{rate.mean_sea_surface}|{layout.slow.mean_sea_surface}"
@@ -103,18 +119,10 @@ class Product:
         records["ssh"] = np.where(self._rejected(rate, rules), np.nan, ssh)
         return self._dataset(records, rate)
 
-    def echoes(self) -> xr.Dataset:
-        """The waveforms, with what turns their gates into corrected heights above WGS84."""
-        rate, echoes = self.layout.fast, self.layout.echoes
-        if rate is None or echoes is None or not self.has_echoes:
-            raise InputError(
-                f"{self.path}: this {self.layout.name} file has no waveforms. Give it to "
-                "`bathyfuse gravity` as it is, or fetch the sensor version (SGDR, enhanced, L1b)."
-            )
-        waveform = self._waveform(echoes.waveform)
-        mission = find_mission(self.mission, str(self.path))
-        window = mission.window(waveform.shape[1], str(self.path))
-        tracker = self._values(echoes.tracker)
+    def echoes(self, wanted: slice = _ALL) -> xr.Dataset:
+        """Some waveforms, with what turns their gates into corrected heights above WGS84."""
+        (rate, echoes), window = self.echo_format(), self.echo_window()
+        tracker = self._values(echoes.tracker).copy()
         if echoes.tracker_is_delay:
             tracker *= LIGHT_SPEED_M_S / 2
         if echoes.gate_offset:
@@ -130,17 +138,18 @@ class Product:
             "faulty": self._rejected(rate, echoes.rules),
             "open_sea": ~self._rejected(rate, self.layout.surface),
         }
-        return self._dataset(records, rate).assign(waveform=(("record", "gate"), waveform))
+        waveform = ("record", "gate"), self._waveform(echoes.waveform, wanted)
+        return self._dataset(records, rate).isel(record=wanted).assign(waveform=waveform)
 
     def _dataset(self, records: dict[str, Any], rate: Rate) -> xr.Dataset:
         how = f"{self.layout.name}, {'1 Hz' if rate is self.layout.slow else 'high rate'}"
         return described(records, mission=self.mission, layout=how)
 
     def _has(self, choices: str) -> bool:
-        return bool(_present(choices, self._variables))
+        return bool(self._variables.present(choices))
 
     def _names(self, choices: str) -> list[str]:
-        if names := _present(choices, self._variables):
+        if names := self._variables.present(choices):
             return names
         raise InputError(
             f"{self.path}: this {self.layout.name} file lacks {choices.replace('|', ' or ')}; "
@@ -148,26 +157,22 @@ class Product:
         )
 
     def _values(self, choices: str) -> Floats:
-        """A variable as one row of floats, NaN where it is missing."""
-        stored = self._variables[self._names(choices)[0]][:]
-        return np.ma.filled(np.ma.asarray(stored, dtype=float), np.nan).ravel()
+        return self._variables.values(self._names(choices)[0])
 
-    def _waveform(self, name: str) -> Floats:
-        variable = self._variables[name]
+    def _waveform(self, name: str, wanted: slice) -> Floats:
+        variable = self._variables.stored[name]
         # Without a declared fill value netCDF would mask 65535, which is every CryoSat echo's peak.
         variable.set_auto_mask("_FillValue" in variable.ncattrs())
-        power = np.ma.filled(np.ma.asarray(variable[:], dtype=np.float32), np.nan)
-        return power.reshape(-1, power.shape[-1])
+        # Some products fold their echoes into a row for each second.
+        per_row = math.prod(variable.shape[1:-1])
+        start, stop, _ = wanted.indices(len(variable) * per_row)
+        stored = variable[start // per_row : math.ceil(stop / per_row)]
+        power = np.ma.filled(np.ma.asarray(stored, dtype=np.float32), np.nan)
+        return power.reshape(-1, power.shape[-1])[start % per_row :][: stop - start]
 
     def _positions(self, rate: Rate) -> dict[str, Any]:
-        lon, lat = self._values(rate.lon), self._values(rate.lat)
-        return {"lon": lon, "lat": lat, "time": self._times(rate)}
-
-    def _times(self, rate: Rate) -> Times:
-        units = self._variables[self._names(rate.time)[0]].units
-        coded = xr.Dataset({"time": ("record", self._values(rate.time), {"units": units})})
-        times = xr.decode_cf(coded)["time"].values.astype("datetime64[ns]")
-        return tai_to_utc(times) if self.layout.atomic_time else times
+        lon, lat = on_earth(self._values(rate.lon), self._values(rate.lat))
+        return {"lon": lon, "lat": lat, "time": self.times(rate)}
 
     def _to_wgs84(self, lat: Floats) -> Floats:
         stated = (self._attrs[name] for name in _AXIS_ATTRIBUTES if name in self._attrs)
@@ -230,7 +235,7 @@ class Product:
         record = np.arange(len(self._values(slow.time)))
         values = np.full(len(record), np.nan)
         for name in self._names(choices):
-            other = self._at(slow, name)
+            other = self._at(slow, name).copy()
             if self.layout.radiometer and "rad_wet" in name:
                 other[self._rejected(slow, (self.layout.radiometer,))] = np.nan
             both = np.isfinite(values + other)

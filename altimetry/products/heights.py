@@ -11,17 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from altimetry.products.agency import open_product
+from altimetry.products.agency import find_product
 from altimetry.products.frames import FRAME
 from altimetry.products.layouts import LAYOUTS
 from altimetry.products.missions import UNKNOWN_MISSION, mission_name
 from altimetry.products.passes import pass_starts
-from altimetry.products.plain import described, frame_shift_m, on_records, source_name
+from altimetry.products.plain import described, frame_shift_m, on_records
+from altimetry.products.positions import coverage_of_records, on_earth, plain_file_misses, within
+from altimetry.products.variables import open_variables
 from bathycore.arrays import PathLike
 from bathycore.data.grids import flag_meanings
 from bathycore.errors import InputError
-from bathycore.geodesy.geometry import could_be_degrees
+from bathycore.geodesy.region import Region
 from bathycore.read import vocabulary
+from bathycore.read.batch import source_name
 from bathycore.read.files import NETCDF_ENDINGS, open_netcdf, reading, require_file
 from bathycore.read.table import Table, read_table
 
@@ -70,28 +73,42 @@ def read_heights(source: HeightsSource, *, high_rate: bool = True) -> xr.Dataset
 
 
 def heights_in_parts(
-    source: HeightsSource, most_records: int | None = RECORDS_PER_PART, high_rate: bool = True
+    source: HeightsSource,
+    most_records: int | None = RECORDS_PER_PART,
+    high_rate: bool = True,
+    area: Region | None = None,
 ) -> Generator[xr.Dataset, None, None]:
     """What `read_heights` gives, cut between passes. Plain netCDF is read a part at a time.
 
     Records that are not stored pass by pass come in one part. Track numbers hold within a part.
+    With an `area`, only the records in it come. A netCDF file that misses it gives no part, and
+    only its positions are read.
     """
     name = source_name(source)
     with ExitStack() as stack:
-        stored = _open_heights(source, high_rate, most_records, stack)
+        stored = _open_heights(source, high_rate, most_records, area, stack)
+        if stored is None:
+            return
         with reading(name, "heights along tracks"):
             _check_layout(stored, name)
-            (dim,), count, start = stored["ssh"].dims, stored["ssh"].size, 0
+            (dim,), count = stored["ssh"].dims, stored["ssh"].size
+            positions = on_records(stored, ("lon", "lat", "ssh"), dim, name)
+            runs = coverage_of_records(positions, area, name).checked(name)
+            if runs.is_empty:
+                return
             size = most_records or count
             _check_unit(stored.isel({dim: slice(None, None, -(-count // size))}), name)
-            while start < count:
-                part = _standard(stored.isel({dim: slice(start, start + size)}), name)
-                if start + size < count:
+            start, end = int(runs.starts[0]), int(runs.stops[-1])
+            while start < end:
+                part = _standard(stored.isel({dim: slice(start, min(start + size, end))}), name)
+                if start + size < end:
                     if not (whole := _whole_passes(part)):
                         size = count
                         continue
                     part = part.isel(record=slice(whole))
-                start += part.sizes["record"]
+                start = runs.next_record(start + part.sizes["record"])
+                if area is not None:
+                    part = part.isel(record=within(area, part["lon"].values, part["lat"].values))
                 yield part
 
 
@@ -105,18 +122,33 @@ def _whole_passes(part: xr.Dataset) -> int:
 
 
 def _open_heights(
-    source: HeightsSource, high_rate: bool, most_records: int | None, stack: ExitStack
-) -> xr.Dataset:
-    """The records of a source, still unread if it is plain netCDF; `stack` closes the files."""
+    source: HeightsSource,
+    high_rate: bool,
+    most_records: int | None,
+    area: Region | None,
+    stack: ExitStack,
+) -> xr.Dataset | None:
+    """The records of a source, still unread if it is plain netCDF; `stack` closes the files.
+
+    None stands for a netCDF file that misses the area.
+    """
     if isinstance(source, xr.Dataset):
         return _retracked(source) if _is_bare_echoes(source) else source
     if isinstance(source, pd.DataFrame) or not _is_netcdf(path := require_file(source)):
         return _from_table(read_table(source))
-    with open_product(path) as product:
-        if product and (product.has_heights or not product.has_echoes):
-            heights = product.heights(high_rate)
-            log.info("%s: %s", path, heights.attrs["layout"])
-            return heights
+    with open_variables(path) as variables:
+        if product := find_product(variables):
+            bare = product.has_echoes and not product.has_heights
+            rate = product.echo_format()[0] if bare else product.height_rate(high_rate)
+            # Retracking gives its own warning.
+            if product.coverage(rate, area).checked(str(path), warn=not bare).is_empty:
+                return None
+            if not bare:
+                heights = product.heights(rate)
+                log.info("%s: %s", path, heights.attrs["layout"])
+                return heights
+        elif variables.present("ssh|waveform") and plain_file_misses(variables, area):
+            return None
     if product:
         return _retracked(path)
     plain = stack.enter_context(open_netcdf(path))
@@ -219,9 +251,7 @@ def _standard(dataset: xr.Dataset, name: str) -> xr.Dataset:
     records = on_records(dataset, _PER_RECORD, dataset["ssh"].dims[0], name)
     if "lon" not in records or "lat" not in records:
         raise InputError(f"{name}: has no lon and lat; add the position of each record")
-    lon, lat = (records[axis].values.astype(float) for axis in ("lon", "lat"))
-    if not could_be_degrees(lon, lat):
-        raise InputError(f"{name}: lon and lat are not degrees; check that they are not swapped")
+    lon, lat = on_earth(*(records[axis].values.astype(float) for axis in ("lon", "lat")))
     values = {"lon": lon, "lat": lat, "ssh": _sea_heights(records, name)}
     values["ssh"][np.isnan(lon + lat)] = np.nan
     if "gate" in dataset and "flag" in dataset:

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from altimetry.products.frames import ellipsoid_axis_m, ellipsoid_shift_m, tide_system_shift_m
 from bathycore.arrays import Floats
 from bathycore.errors import InputError
+from bathycore.read.batch import source_name as source_name
 from bathycore.read.vertical import metres_per
 
 log = logging.getLogger(__name__)
@@ -29,13 +29,6 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "altitude": {"long_name": "height of the satellite above the ellipsoid", "units": "m"},
     "tracker_range": {"long_name": "range to the reference gate", "units": "m"},
 }
-
-
-def source_name(source: object) -> str:
-    """What messages call a path, a dataset or a data frame."""
-    if isinstance(source, xr.Dataset):
-        return str(source.encoding.get("source", "the dataset"))
-    return "the data frame" if isinstance(source, pd.DataFrame) else str(source)
 
 
 def described(records: dict[str, Any], **attrs: Any) -> xr.Dataset:
