@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ from bathycore.arrays import Floats
 from bathycore.errors import InputError
 from bathycore.runtime.parallel import parallel_map
 
+Method: TypeAlias = Literal["ivm", "lsc", "lsc-direct"]
+
 # These constants are judgements.
 MOST_EDITS = 3
 # A tile is solved again if it is rough enough for waves this much shorter than its region's.
@@ -56,6 +58,8 @@ class Collocation:
         To the nearest slope of the sea surface; infinite beyond `REACH_KM`.
     rejected_share : float
         Of the slopes, for disagreeing with other passes.
+    direct_gravity, direct_variance : ndarray
+        The whole anomaly as each window predicts it, in mGal, and the variance of its error.
     """
 
     lon: Floats
@@ -66,21 +70,29 @@ class Collocation:
     short_variance: Floats
     distance_km: Floats
     rejected_share: float
+    direct_gravity: Floats
+    direct_variance: Floats
 
-    def gravity_anomaly(
-        self, method: Literal["ivm", "lsc"] = "lsc", cap_degrees: float = 3.0
-    ) -> Floats:
+    def gravity_anomaly(self, method: Method = "lsc", cap_degrees: float = 3.0) -> Floats:
         """The whole residual anomaly in mGal, which is poorer within the cap of the grid's edge.
 
         With ``"ivm"`` all of it is integrated from the deflections. With ``"lsc"`` it is the
         collocated gravity, plus the integral's long waves, which no window is wide enough to see.
+        With ``"lsc-direct"`` it is the collocated gravity alone, as published.
         """
-        if method not in ("ivm", "lsc"):
-            raise InputError(f"`method` is {method!r}; choose ivm or lsc")
+        check_method(method)
+        if method == "lsc-direct":
+            return self.direct_gravity
         gravity = inverse_vening_meinesz(self.north, self.east, self.lon, self.lat, cap_degrees)
         if method == "ivm":
             return gravity
         return self.short_gravity + smooth(gravity, self.lon, self.lat, SPLIT_KM)
+
+
+def check_method(method: str) -> None:
+    """Refuse a name that is not a `Method`."""
+    if method not in get_args(Method):
+        raise InputError(f"`method` is {method!r}; choose ivm or lsc or lsc-direct")
 
 
 def collocate(
@@ -128,7 +140,7 @@ def collocate(
     True
     """
     lon, lat = checked_axes(lon, lat)
-    fields, distance = np.zeros((4, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
+    fields, distance = np.zeros((6, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
     used = rejected = 0
     with stored(slopes) as store:
         covariances = covariances or fit_covariances(store)
@@ -143,8 +155,19 @@ def collocate(
         raise InputError(
             "no slope lies on or near the grid; check `lon` and `lat`, and their order"
         )
-    north, east, gravity, variance = fields
-    return Collocation(lon, lat, north, east, gravity, variance, distance, rejected / max(used, 1))
+    north, east, short, direct, short_variance, direct_variance = fields
+    return Collocation(
+        lon,
+        lat,
+        north,
+        east,
+        short,
+        short_variance,
+        distance,
+        rejected / used,
+        direct,
+        direct_variance,
+    )
 
 
 def _solve_tile(covariances: Covariances, tile: Tile) -> tuple[Floats, Floats, tuple[int, int]]:
@@ -159,7 +182,7 @@ def _solve_tile(covariances: Covariances, tile: Tile) -> tuple[Floats, Floats, t
     sea = slopes.kind != Kind.GRAVITY
     nodes = np.column_stack([node_x, node_y])
     distance = KDTree(np.column_stack([x, y])[sea]).query(nodes, distance_upper_bound=REACH_KM)[0]
-    fields, rejected = np.zeros((4, len(lon))), 0
+    fields, rejected = np.zeros((6, len(lon))), 0
     if sea.any():
         width, height = np.ptp(np.append(x, node_x)), np.ptp(np.append(y, node_y))
         waves = FourierBasis(tile.plane, width, height, covariances.shortest_km)
@@ -178,13 +201,15 @@ def _solve_tile(covariances: Covariances, tile: Tile) -> tuple[Floats, Floats, t
             window = NormalEquations(waves, slopes, covariances.drift)
             spectrum, solution = _fit_and_edit(window, spectrum, regional)
         rejected = len(slopes) - window.count
-        fields[:3] = window.predict(solution, lon, lat)
-        fields[3] = _variance(window, solution, tile) + spectrum.variance(above=waves.highest)
-        fields[3] *= _roughness_factor(fields[2], distance, tile)
+        fields[:4] = window.predict(solution, lon, lat)
+        short, whole = (_variance(window, solution, tile, whole) for whole in (False, True))
+        fields[4] = short + spectrum.variance(above=waves.highest)
+        fields[4] *= _roughness_factor(fields[2], distance, tile)
+        fields[5] = fields[4] + np.maximum(whole - short, 0)
     else:
-        fields[3] = regional.variance(gain=short_share)
+        fields[4], fields[5] = regional.variance(gain=short_share), regional.variance()
     shape = tile.weight.shape
-    return fields.reshape(4, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
+    return fields.reshape(6, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
 
 
 def _fit_and_edit(
@@ -224,9 +249,9 @@ def _roughness_factor(gravity: Floats, distance_km: Floats, tile: Tile) -> Float
     return (1 + support * (factor / np.average(factor, weights=measured) - 1)).ravel()
 
 
-def _variance(window: NormalEquations, solution: Solution, tile: Tile) -> Floats:
+def _variance(window: NormalEquations, solution: Solution, tile: Tile, whole: bool) -> Floats:
     """It is costly and smooth, so it is evaluated at every other node and interpolated."""
     x, y = (np.linspace(axis[0], axis[-1], len(axis) // 2 + 1) for axis in (tile.lon, tile.lat))
-    coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)))
+    coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)), whole)
     rows = [np.interp(tile.lon, x, row) for row in coarse.reshape(len(y), len(x))]
     return np.transpose([np.interp(tile.lat, y, column) for column in np.transpose(rows)]).ravel()

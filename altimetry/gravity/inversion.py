@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from altimetry.gravity.collocation import collocate
+from altimetry.gravity.collocation import Method, collocate
 from altimetry.gravity.covariance_fit import Covariances
 from altimetry.gravity.gridded import GriddedField
 from altimetry.gravity.harmonics import normal_gravity
@@ -108,7 +107,7 @@ def invert_slopes(
     covariances: Covariances,
     lon: Floats,
     lat: Floats,
-    method: Literal["ivm", "lsc"],
+    method: Method,
     cap_degrees: float,
 ) -> Residual:
     """Residual gravity from slopes, on a working grid round the nodes `lon` and `lat`."""
@@ -117,11 +116,14 @@ def invert_slopes(
     found = collocate(slopes, x, y, covariances)
     gravity = found.gravity_anomaly(method, cap_degrees)
     distance = np.minimum(found.distance_km, REACH_KM)
-    covered = distance <= max(COVERED_KM, distance.min())
-    cap_km = cap_degrees * KM_PER_DEGREE
-    variance = found.short_variance + missing_data_variance(
-        gravity, covered, x, y, SPLIT_KM, cap_km, covariances.spectrum
-    )
+    if method == "lsc-direct":
+        variance = found.direct_variance
+    else:
+        covered = distance <= max(COVERED_KM, distance.min())
+        cap_km = cap_degrees * KM_PER_DEGREE
+        variance = found.short_variance + missing_data_variance(
+            gravity, covered, x, y, SPLIT_KM, cap_km, covariances.spectrum
+        )
     return Residual(
         x, y, gravity, np.sqrt(variance), found.north, found.east, distance, found.rejected_share
     )

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.gravity import grid_inputs
+from altimetry.gravity.collocation import Method, check_method
 from altimetry.gravity.covariance_fit import fit_covariances
 from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
 from altimetry.gravity.harmonics import GravityModel, ReferenceField
@@ -47,7 +48,6 @@ from bathycore.jobs.results import GridResult, Result
 from bathycore.read.batch import Batch
 from bathycore.read.grid import GridSource
 
-METHODS = ("ivm", "lsc")
 FURTHEST_LATITUDE = 89.0
 WIDEST_DEFAULT_CAP = 3.0
 # Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
@@ -62,7 +62,7 @@ def marine_gravity(
     region: Region | str | Sequence[float],
     spacing: Spacing | str = "1m",
     reference: ModelSource,
-    method: Literal["ivm", "lsc"] = "ivm",
+    method: Literal["ivm", "lsc", "lsc-direct"] = "ivm",
     max_degree: int | None = None,
     geoid: GridSource | None = None,
     deflections: GridSource | Sequence[GridSource] | None = None,
@@ -91,7 +91,9 @@ def marine_gravity(
     reference
         An ICGEM model to remove and restore, or ``"none"`` if the inputs are residual already.
     method
-        ``"ivm"`` integrates deflections by inverse Vening Meinesz; ``"lsc"`` collocates gravity.
+        ``"ivm"`` integrates deflections by inverse Vening Meinesz; ``"lsc"`` collocates the short
+        waves of gravity and integrates the long ones; ``"lsc-direct"`` collocates all of it, as
+        published, which needs a reference of high degree.
     max_degree
         Where to cut the reference; by default it is used whole.
     geoid
@@ -202,8 +204,7 @@ def marine_gravity(
 def _check_settings(
     region: Region, method: str, rate_hz: float, ship_noise_mgal: float, cap: float | None
 ) -> None:
-    if method not in METHODS:
-        raise InputError(f"`method` is {method!r}; choose {' or '.join(METHODS)}")
+    check_method(method)
     if max(-region.south, region.north) > FURTHEST_LATITUDE:
         raise InputError(f"region {region} passes {FURTHEST_LATITUDE:g}° of latitude; end it there")
     if not 0.5 <= rate_hz <= 40:
@@ -268,7 +269,7 @@ def _collocate_sources(
     slopes: SlopeStore,
     lon: Floats,
     lat: Floats,
-    method: Literal["ivm", "lsc"],
+    method: Method,
     cap: float,
 ) -> tuple[Residual, Result]:
     fitted = fit_covariances(slopes)

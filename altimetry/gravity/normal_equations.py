@@ -138,23 +138,22 @@ class NormalEquations:
         return int(wrong.sum())
 
     def predict(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
-        """North and east deflection (rad) and short-wave gravity (mGal) at points, stacked."""
+        """North and east deflection (rad) at points, then short-wave and whole gravity (mGal)."""
         waves, amplitudes = self.waves, solution.amplitudes_m
         x, y, north = waves.plane.project(lon, lat)
         short = waves.mgal_per_metre * short_share(waves.wavenumber)
-        fields = np.stack(
-            [-waves.derivative(amplitudes, 0), -waves.derivative(amplitudes, 1), short * amplitudes]
-        )
-        along_x, along_y, gravity = np.hstack([fields @ basis.T for basis in waves.at(x, y)])
+        tilts = [-waves.derivative(amplitudes, axis) for axis in (0, 1)]
+        fields = np.stack([*tilts, short * amplitudes, waves.mgal_per_metre * amplitudes])
+        along_x, along_y, *gravity = np.hstack([fields @ basis.T for basis in waves.at(x, y)])
         sine, cosine = np.sin(north), np.cos(north)
         return np.stack(
-            [along_x * sine + along_y * cosine, along_x * cosine - along_y * sine, gravity]
+            [along_x * sine + along_y * cosine, along_x * cosine - along_y * sine, *gravity]
         )
 
-    def variance(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
-        """Error variance (mGal²) of the short-wave gravity of the waves solved for, at points."""
+    def variance(self, solution: Solution, lon: Floats, lat: Floats, whole: bool = False) -> Floats:
+        """Error variance (mGal²) of the short-wave or whole gravity of the waves solved for."""
         waves = self.waves
-        short = waves.mgal_per_metre * short_share(waves.wavenumber)
+        short = waves.mgal_per_metre * (1 if whole else short_share(waves.wavenumber))
         spread = _single(solution.root * (short * solution.sigma))
         blocks = waves.at(*waves.plane.project(lon, lat)[:2])
         return np.concatenate([((_single(b) @ spread.T) ** 2).sum(axis=1) for b in blocks])

@@ -25,10 +25,10 @@ COAST_M = 10e3
 MISSIONS = ("geosat", "ers-1", "jason-1", "cryosat-2")
 # Method, whether retracked, number of missions, and the published mean and deviation in mGal.
 CASES = {
-    1: ("lsc", False, 2, -0.1, 9.4),
-    2: ("lsc", True, 2, -0.1, 6.1),
+    1: ("lsc-direct", False, 2, -0.1, 9.4),
+    2: ("lsc-direct", True, 2, -0.1, 6.1),
     3: ("ivm", True, 2, 0.0, 6.1),
-    4: ("lsc", True, 4, -0.1, 5.8),
+    4: ("lsc-direct", True, 4, -0.1, 5.8),
     5: ("ivm", True, 4, 0.0, 5.8),
 }
 
