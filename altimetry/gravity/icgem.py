@@ -7,7 +7,7 @@ import zipfile
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 import numpy as np
 
@@ -37,8 +37,7 @@ def read_gravity_model(source: ModelSource, max_degree: int | None = None) -> Gr
     max_degree : int, optional
         Where to cut the model. The default, and any higher degree, takes all of it.
     """
-    if max_degree is not None and max_degree < 2:
-        raise InputError(f"`max_degree` is {max_degree}; it must be at least 2")
+    _check_max_degree(max_degree)
     if isinstance(source, GravityModel):
         size = (max_degree or source.degree) + 1
         return replace(source, coefficients=source.coefficients[:, :size, :size])
@@ -49,6 +48,23 @@ def read_gravity_model(source: ModelSource, max_degree: int | None = None) -> Gr
     if max_degree and max_degree > model.degree:
         log.warning("%s: ends at degree %d, short of %d", path, model.degree, max_degree)
     return model
+
+
+def model_degree(source: ModelSource, max_degree: int | None = None) -> int:
+    """The degree that `read_gravity_model` would give, from the file's header alone."""
+    _check_max_degree(max_degree)
+    if isinstance(source, GravityModel):
+        degree = source.degree
+    else:
+        path = require_file(source)
+        with reading(path, "an ICGEM gravity model"), _unpacked(path) as stream:
+            degree = int(_read_header(path, stream, max_degree)["max_degree"])
+    return min(degree, max_degree or degree)
+
+
+def _check_max_degree(max_degree: int | None) -> None:
+    if max_degree is not None and max_degree < 2:
+        raise InputError(f"`max_degree` is {max_degree}; it must be at least 2")
 
 
 # A model of degree 2160 takes many seconds to parse, and a build asks for it more than once.
@@ -79,26 +95,33 @@ def _read(path: Path, version: tuple[int, ...], max_degree: int | None) -> Gravi
     return GravityModel(coefficients, gm, radius_m, header.get("modelname", path.stem), tide_system)
 
 
-def _write_tidy_copy(path: Path, tidy: Path, max_degree: int | None) -> dict[str, str]:
-    """Copy what pyshtools needs, which stumbles over blank lines and prose, and give the header."""
+def _unpacked(path: Path) -> IO[bytes]:
     with path.open("rb") as raw:
         start = raw.read(2)
     if start == b"PK":
         with zipfile.ZipFile(path) as archive:
-            stream = archive.open(max(archive.infolist(), key=lambda member: member.file_size))
-    else:
-        stream = (gzip.open if start == b"\x1f\x8b" else open)(path, "rb")  # type: ignore[assignment]
+            return archive.open(max(archive.infolist(), key=lambda member: member.file_size))
+    return (gzip.open if start == b"\x1f\x8b" else open)(path, "rb")  # type: ignore[return-value]
+
+
+def _read_header(path: Path, stream: IO[bytes], max_degree: int | None) -> dict[str, str]:
     header = {}
-    with stream, tidy.open("wb") as copy:
-        for _ in range(_LONGEST_HEADER):
-            words = stream.readline(2000).decode("utf-8-sig", "replace").split()
-            if words[:1] == ["end_of_head"]:
-                break
-            if len(words) > 1 and words[0] in _KEYWORDS:
-                header[words[0]] = words[1]
-        else:
-            header = {}
-        _check_header(path, header, max_degree)
+    for _ in range(_LONGEST_HEADER):
+        words = stream.readline(2000).decode("utf-8-sig", "replace").split()
+        if words[:1] == ["end_of_head"]:
+            break
+        if len(words) > 1 and words[0] in _KEYWORDS:
+            header[words[0]] = words[1]
+    else:
+        header = {}
+    _check_header(path, header, max_degree)
+    return header
+
+
+def _write_tidy_copy(path: Path, tidy: Path, max_degree: int | None) -> dict[str, str]:
+    """Copy what pyshtools needs, which stumbles over blank lines and prose, and give the header."""
+    with _unpacked(path) as stream, tidy.open("wb") as copy:
+        header = _read_header(path, stream, max_degree)
         lines = [f"{key} {value}\n" for key, value in header.items() if key != "modelname"]
         copy.write("".join([*lines, "end_of_head\n"]).encode())
         copy.writelines(line for line in stream if not line.isspace())

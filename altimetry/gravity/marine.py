@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.gravity import grid_inputs
+from altimetry.gravity.area import check_cap, default_cap
 from altimetry.gravity.collocation import Method, check_method
 from altimetry.gravity.covariance_fit import fit_covariances
 from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
@@ -49,7 +50,6 @@ from bathycore.read.batch import Batch
 from bathycore.read.grid import GridSource
 
 FURTHEST_LATITUDE = 89.0
-WIDEST_DEFAULT_CAP = 3.0
 # Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
 # seldom does.
 SUSPECT_LEVEL_M = 5.0
@@ -148,7 +148,7 @@ def marine_gravity(
     files = _sort_inputs(tracks, geoid, deflections, batch)
     cruises = read_cruises(ships, ship_batch) if (ships := as_list(ship_gravity)) else None
     model = _read_reference(reference, max_degree)
-    cap = cap_degrees or _default_cap(model)
+    cap = cap_degrees or default_cap(model.degree if model else None)
     area = widened(Region(lon[0], lon[-1], lat[0], lat[-1]), cap)
     topography = _read_topography(dynamic_topography, region, area)
     geoids = [grid_inputs.read_geoid(source, area) for source in files["geoid"]]
@@ -211,8 +211,7 @@ def _check_settings(
         raise InputError(f"`rate_hz` is {rate_hz:g}; choose from 0.5 to 40")
     if not 0 < ship_noise_mgal < np.inf:
         raise InputError(f"`ship_noise_mgal` is {ship_noise_mgal:g}; it must be above zero")
-    if cap is not None and not 0.25 <= cap <= 20:
-        raise InputError(f"`cap_degrees` is {cap:g}; choose from 0.25 to 20")
+    check_cap(cap)
 
 
 def _sort_inputs(tracks: Any, geoid: Any, deflections: Any, batch: Batch) -> dict[str, list[Any]]:
@@ -237,13 +236,6 @@ def _read_reference(reference: ModelSource, max_degree: int | None) -> GravityMo
     if max_degree is not None:
         raise InputError("`max_degree` cuts the reference, which is none; leave one of them out")
     return None
-
-
-def _default_cap(model: GravityModel | None) -> float:
-    """Two of the longest wavelengths that the reference leaves in the residual."""
-    return (
-        float(np.clip(720 / model.degree, 1, WIDEST_DEFAULT_CAP)) if model else WIDEST_DEFAULT_CAP
-    )
 
 
 def _read_topography(source: GridSource | None, region: Region, area: Region) -> xr.Dataset | None:

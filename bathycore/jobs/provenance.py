@@ -16,6 +16,14 @@ import xarray as xr
 from bathycore.data.lines import Lines
 from bathycore.data.soundings import Soundings
 from bathycore.jobs.fingerprint import fingerprint
+from bathycore.jobs.hashes import file_sha256 as file_sha256
+from bathycore.jobs.hashes import (
+    file_status,
+    is_collection,
+    is_too_large_to_hash,
+    listing_sha256,
+    sha256_if_readable,
+)
 from bathycore.read.files import is_url, public_url
 from bathycore.version import GRID_FORMAT_VERSION, __version__
 
@@ -41,16 +49,6 @@ def plain(value: Any) -> Any:
         return type(value).__name__
     # The default text of an object holds its address, which differs from run to run.
     return type(value).__name__ if " at 0x" in str(value) else str(value)
-
-
-def file_sha256(path: Path) -> str:
-    """The hash of a file, or of the names and contents of the files in a folder."""
-    if path.is_dir():
-        files = sorted(item for item in path.rglob("*") if item.is_file())
-        listing = [(item.relative_to(path).as_posix(), file_sha256(item)) for item in files]
-        return hashlib.sha256(json.dumps(listing).encode()).hexdigest()
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _arrays_sha256(arrays: Any) -> str:
@@ -104,9 +102,44 @@ def describe_input(item: Any) -> dict[str, str]:
     record = {"name": Path(name).name}
     if arrays is not None:
         record["sha256"] = record["data_sha256"] = _arrays_sha256(arrays)
-    if os.path.exists(name):  # noqa: PTH110 (Path.exists raises on an overlong name)
-        record["sha256"] = file_sha256(Path(name))
+    if (status := file_status(name)) and (digest := sha256_if_readable(name, status)):
+        record["sha256"] = digest
     return record
+
+
+def describe_inputs(inputs: Any) -> list[dict[str, Any]]:
+    """`describe_input` of each of some nested inputs, but one record for a long list of them."""
+    if isinstance(inputs, dict):
+        inputs = list(inputs.values())
+    if not isinstance(inputs, list | tuple):
+        return [] if inputs is None else [describe_input(inputs)]
+    if is_collection(inputs) and is_collection(items := list(_flatten(inputs))):
+        return [_describe_collection(items)]
+    return [record for item in inputs for record in describe_inputs(item)]
+
+
+def _describe_collection(items: list[Any]) -> dict[str, Any]:
+    """The number of inputs, and one hash: of their names with their own hashes, or their sizes."""
+    paths = [i for i in items if isinstance(i, str | os.PathLike) and not is_url(i)]
+    sizes = [status.st_size if (status := file_status(path)) else 0 for path in paths]
+    only_files = len(paths) == len(items)
+    rows: list[tuple[str, Any]]
+    if only_files and is_too_large_to_hash(sizes):
+        key = "names_and_sizes_sha256"
+        rows = [(Path(path).name, size) for path, size in zip(paths, sizes, strict=True)]
+    else:
+        key = "sha256"
+        rows = [
+            (each["name"], each.get("data_sha256") or each.get("sha256") or each.get("url"))
+            for each in map(describe_input, items)
+        ]
+    first, last = (end(name for name, _ in rows) for end in (min, max))
+    record = {
+        "name": f"{len(items):,} {'files' if only_files else 'inputs'}, {first} to {last}",
+        "count": len(items),
+        key: listing_sha256(rows),
+    }
+    return record | ({"bytes": sum(sizes)} if only_files else {})
 
 
 def is_simulated(item: Any) -> bool:
@@ -137,7 +170,7 @@ def with_provenance(
     record = {
         "step": step,
         "settings": settings,
-        "inputs": [*map(describe_input, items)],
+        "inputs": describe_inputs(inputs),
         "seed": seed,
     }
     points = [item for item in items if isinstance(item, Soundings)]

@@ -3,6 +3,7 @@
 import mmap
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,6 @@ from typing import Any
 
 from bathycore.arrays import PathLike
 from bathycore.errors import InputError
-from bathycore.read.files import is_url
 
 GRID_ENDINGS = (".nc", ".tif", ".tiff", ".bag", ".xyz")
 SOUNDINGS_ENDINGS = (".csv", ".xyz", ".txt")
@@ -32,17 +32,31 @@ def check_output(
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"{path}: cannot write in {folder}; choose another folder")
-    for source in inputs if path.exists() else ():
-        if isinstance(source, str | os.PathLike) and not is_url(source) and Path(source).exists():
-            if path.samefile(source):
-                raise InputError(
-                    f"{path}: is also an input, and would be lost; choose another name"
-                )
-            if _is_part_of(path.resolve(), Path(source).resolve()):
-                raise InputError(
-                    f"{path}: is part of the input {source}, and would be lost; choose another name"
-                )
+    if path.exists():
+        _refuse_input(path, inputs)
     return path
+
+
+def _refuse_input(path: Path, inputs: Iterable[Any]) -> None:
+    """An archive has a hundred thousand files, so each gets one call to the system."""
+    own = path.stat()
+    for source in inputs:
+        if not isinstance(source, str | os.PathLike):
+            continue
+        try:
+            status = os.lstat(source)
+            if is_link := stat.S_ISLNK(status.st_mode):
+                status = Path(source).stat()
+        except (OSError, ValueError):
+            continue  # a URL, a number, or a missing file that its reader will report
+        if os.path.samestat(own, status):
+            raise InputError(f"{path}: is also an input, and would be lost; choose another name")
+        is_metadata = os.fspath(source).lower().endswith(_METADATA_ENDINGS)
+        may_hold = is_link or is_metadata or stat.S_ISDIR(status.st_mode)
+        if may_hold and _is_part_of(path.resolve(), Path(source).resolve()):
+            raise InputError(
+                f"{path}: is part of the input {source}, and would be lost; choose another name"
+            )
 
 
 def _is_part_of(path: Path, product: Path) -> bool:

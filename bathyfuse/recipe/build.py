@@ -12,16 +12,17 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from bathycore.arrays import PathLike
-from bathycore.errors import InputError
+from bathycore.jobs.hashes import HashIndex, remembered_hashes
 from bathycore.jobs.results import Result
-from bathycore.jobs.spelling import as_keys
 from bathycore.runtime.parallel import compute_on
 from bathycore.write.atomic import atomic_path, check_output, write_text
-from bathyfuse.recipe.cache import new_entry, prune, stage_keys
+from bathyfuse.recipe.cache import FINDINGS, Entry, new_entry, prune
 from bathyfuse.recipe.inputs import quiet_readers
-from bathyfuse.recipe.parse import RESERVED_OUTPUTS, Recipe, Stage, read_recipe
+from bathyfuse.recipe.keys import stage_keys
+from bathyfuse.recipe.parse import RESERVED_OUTPUTS, Recipe, Stage, in_stage, read_recipe
 from bathyfuse.recipe.preflight import check_data
-from bathyfuse.recipe.run import FINDINGS, read_findings, run_stage
+from bathyfuse.recipe.regions import inherit_regions
+from bathyfuse.recipe.run import read_findings, run_stage
 from bathyfuse.report.page import write_report
 from bathyfuse.report.section import Section
 
@@ -40,7 +41,7 @@ class Build(Result):
     stages: dict[str, dict[str, object]]
 
 
-def build(recipe: PathLike, output: PathLike | None = None) -> Build:
+def build(recipe: PathLike, output: PathLike | None = None, *, strict: bool = False) -> Build:
     """Run the stages of a recipe, and write their products and one report.
 
     The recipe and its files are checked before any work. Finished stages are cached, so a build
@@ -53,6 +54,9 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
         A TOML recipe; ``bathyfuse demo`` writes one.
     output
         The folder to write, in place of the recipe's own.
+    strict
+        In every stage, refuse an input that cannot be used, in place of leaving it out with a
+        warning.
 
     Examples
     --------
@@ -64,35 +68,44 @@ def build(recipe: PathLike, output: PathLike | None = None) -> Build:
     >>> build("recipe.toml").products["grid"].name
     'grid.nc'
     """
-    plan = read_recipe(recipe)
-    folder = Path(output) if output else plan.path.parent / plan.header.output
-    inputs = [source.path for stage in plan.stages.values() for source in stage.sources]
+    with remembered_hashes() as hashes:
+        plan = read_recipe(recipe)
+        for stage in plan.stages.values():
+            if strict and "strict" in stage.kind.arguments:
+                stage.settings["strict"] = True
+        inherit_regions(plan)
+        folder = Path(output) if output else plan.path.parent / plan.header.output
+        return _build(plan, folder, hashes)
+
+
+def _build(plan: Recipe, folder: Path, hashes: HashIndex) -> Build:
+    inputs = [str(s.path) for stage in plan.stages.values() for s in stage.sources if s.path]
     for name in [*RESERVED_OUTPUTS, *(n for s in plan.stages.values() for n in s.files)]:
         check_output(folder / name, [Path(name).suffix.lower()], inputs)
     cache = folder / ".cache" / plan.path.stem
-    entries = {name: cache / key for name, key in stage_keys(plan).items()}
+    index = cache.with_name(f"{cache.name}.hashes.json")
+    hashes.load(index)
+    entries = {name: Entry(cache / key, folder) for name, key in stage_keys(plan).items()}
 
     def pending() -> list[Stage]:
         return [
             stage
             for name, stage in plan.stages.items()
-            if not all((entries[name] / file).is_file() for file in [FINDINGS, *stage.files])
+            if not all(entries[name].file(file).is_file() for file in [FINDINGS, *stage.files])
         ]
 
     # Each file is read again by its stage, which says how.
     with quiet_readers():
         check_data(plan, pending())
     with compute_on(plan.header.workers, plan.header.scheduler), _only_build_in(folder):
+        write_text(hashes.text(), index)
         ran = pending()
         for number, stage in enumerate(ran, start=1):
             log.info("Stage %d of %d: %s", number, len(ran), stage.name)
-            try:
-                with new_entry(entries[stage.name]) as scratch:
-                    run_stage(stage, plan, entries, scratch)
-            except InputError as error:
-                raise type(error)(f"{plan.path}: [{stage.name}]: {as_keys(str(error))}") from error
+            with in_stage(plan, stage), new_entry(entries[stage.name].folder) as scratch:
+                run_stage(stage, plan, entries, scratch)
         finished = _publish(plan, entries, folder, {stage.name for stage in ran})
-        prune(cache, [entry.name for entry in entries.values()])
+        prune(cache, [entry.folder.name for entry in entries.values()])
     return finished
 
 
@@ -114,8 +127,8 @@ def _only_build_in(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _publish(plan: Recipe, entries: dict[str, Path], folder: Path, ran: set[str]) -> Build:
-    findings = {name: read_findings(entry) for name, entry in entries.items()}
+def _publish(plan: Recipe, entries: dict[str, Entry], folder: Path, ran: set[str]) -> Build:
+    findings = {name: read_findings(entry.folder) for name, entry in entries.items()}
     sections = {name: section for name, (section, _) in findings.items()}
     everything = {
         name: {
@@ -134,9 +147,13 @@ def _publish(plan: Recipe, entries: dict[str, Path], folder: Path, ran: set[str]
         write_report(title, _reading_order(plan, sections), partial, plan.text)
         partial = stack.enter_context(atomic_path(folder / "summary.json"))
         write_text(json.dumps(everything, indent=1, ensure_ascii=False), partial)
-        for file in (f for entry in entries.values() for f in entry.iterdir()):
-            if file.name != FINDINGS:
-                shutil.copyfile(file, stack.enter_context(atomic_path(folder / file.name)))
+        for name, stage in plan.stages.items():
+            for file in entries[name].products():
+                if not (stage.kind.streams and file.name == stage.product()):
+                    shutil.copyfile(file, stack.enter_context(atomic_path(folder / file.name)))
+    for name, stage in plan.stages.items():
+        if stage.kind.streams:
+            entries[name].move_to_output(stage.product())
     timings = [
         {
             "stage": name,

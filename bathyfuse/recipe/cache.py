@@ -1,101 +1,54 @@
-"""Finished stages, kept under a hash of their inputs, settings and code."""
+"""Finished stages, each kept in a folder under its key."""
 
-import hashlib
 import json
 import shutil
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from importlib.util import find_spec
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from bathycore.errors import InputError
-from bathycore.jobs.provenance import file_sha256, plain
-from bathycore.read.files import RASTER_ENDINGS, url_version
-from bathycore.version import PACKAGES
-from bathyfuse.recipe.inputs import IMAGES, named_images
-from bathyfuse.recipe.parse import Recipe, Stage
+from bathycore.write.atomic import atomic_path
+
+FINDINGS = ".findings.json"
+_MOVED = ".moved.json"
 
 
-@cache
-def _code_hash() -> str:
-    """The version number alone would let an edited checkout reuse stale results."""
-    digest = hashlib.sha256()
-    for package in PACKAGES:
-        spec = find_spec(package)
-        assert spec is not None and spec.origin is not None
-        for path in sorted(Path(spec.origin).parent.rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+@dataclass(frozen=True)
+class Entry:
+    """The files of one stage. They lie in `folder`, unless they were moved to `output`."""
+
+    folder: Path
+    output: Path
+
+    def file(self, name: str) -> Path:
+        """Where a file of the stage is. It does not exist if the stage has yet to run."""
+        if not (self.folder / name).exists():
+            # A file that was edited, replaced or deleted since it was moved no longer counts.
+            with suppress(OSError, ValueError):
+                if json.loads((self.folder / _MOVED).read_bytes()) == _mark(self.output / name):
+                    return self.output / name
+        return self.folder / name
+
+    def products(self) -> list[Path]:
+        """The products in `folder`, with any side files that their writers added."""
+        return [file for file in self.folder.iterdir() if file.name not in (FINDINGS, _MOVED)]
+
+    def move_to_output(self, name: str) -> None:
+        """Publish a file that is too large to keep twice."""
+        if (file := self.folder / name).exists():
+            # Written first, so that a build that is killed here finds the file in either place.
+            (self.folder / _MOVED).write_text(json.dumps(_mark(file)), encoding="utf-8")
+            try:
+                file.replace(self.output / name)
+            except OSError:  # as when the cache is a link to another disk
+                with atomic_path(self.output / name) as partial:
+                    shutil.copy2(file, partial)
+                file.unlink()
 
 
-def _with_side_files(path: Path) -> list[Path]:
-    """A shapefile's ``.dbf``, a LAS file's ``.wdp`` and the like change what is read."""
-    beside = [item for item in path.parent.iterdir() if item.is_file()]
-    sides = [item for item in beside if item.name.startswith(f"{path.stem}.")]
-    files = {file.resolve(): file for file in [*_raster_files(path), *sides, path]}
-    return sorted(files.values(), key=lambda file: (file.name, file))
-
-
-def _raster_files(path: Path) -> set[Path]:
-    """The files that GDAL reports for a raster, such as the tiles behind a ``.vrt``."""
-    found, waiting = set[Path](), [path]
-    while waiting:
-        if (file := waiting.pop()).suffix.lower() in RASTER_ENDINGS:
-            import rasterio
-
-            # The check of the data reports a file that does not open, with the stage's name.
-            with (
-                suppress(OSError),
-                warnings.catch_warnings(action="ignore"),
-                rasterio.open(file) as raster,
-            ):
-                named = {Path(name).resolve() for name in raster.files if Path(name).is_file()}
-                waiting += named - found
-                found |= named
-    return found
-
-
-def _image_versions(stage: Stage, hashed: Callable[[Path], str]) -> list[Any] | None:
-    """The hash of each file that the images are read from, wherever their metadata lie."""
-    if not (images := named_images(stage.inputs)):
-        return None
-    from sdb.optical.read import image_files
-
-    try:
-        files = image_files(images, stage.settings.get("sensor"))
-        return [(f.name, hashed(f)) if isinstance(f, Path) else (f, url_version(f)) for f in files]
-    except InputError:
-        return None  # The check of the data reports it, with the stage's name.
-
-
-def stage_keys(recipe: Recipe) -> dict[str, str]:
-    """The hash of each stage. It changes with anything upstream of it."""
-    keys: dict[str, str] = {}
-    hashed = cache(file_sha256)
-
-    def versions(path: Path | None) -> list[tuple[str, str]] | None:
-        return [(f.name, hashed(f)) for f in _with_side_files(path)] if path else None
-
-    for name, stage in recipe.stages.items():
-        images = _image_versions(stage, hashed)
-        inputs = {
-            argument: [
-                [
-                    s.path if images and argument == IMAGES else versions(s.path),
-                    keys[s.stage] if s.stage else None,
-                    [s.part, s.constant, s.options],
-                ]
-                for s in sources
-            ]
-            for argument, sources in stage.inputs.items()
-        }
-        facts = [stage.kind.function, stage.outputs, stage.settings, recipe.header.simulated]
-        text = json.dumps(plain([_code_hash(), facts, inputs, images]), sort_keys=True)
-        keys[name] = hashlib.sha256(text.encode()).hexdigest()[:24]
-    return keys
+def _mark(path: Path) -> list[object]:
+    status = path.stat()
+    return [path.name, status.st_size, status.st_mtime_ns]
 
 
 @contextmanager

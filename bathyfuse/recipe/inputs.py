@@ -1,7 +1,6 @@
 """The inputs of a stage: files, public data, and the products of other stages."""
 
 import difflib
-import glob
 import inspect
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -15,6 +14,7 @@ from bathycore.arrays import as_list
 from bathycore.errors import InputError
 from bathycore.read.files import is_url, public_url, require_file
 from bathycore.read.grid import read_grid, read_unless_large
+from bathycore.read.patterns import is_pattern, matching_paths
 from bathycore.read.soundings import read_soundings
 from bathycore.read.survey import read_survey
 from bathycore.read.vector import read_lines
@@ -34,14 +34,18 @@ READERS: dict[str, Callable[..., Any]] = {
 
 @dataclass(frozen=True)
 class Slot:
-    """What an argument of a stage takes. `constants` allows a number or ``"none"`` as well."""
+    """What an argument of a stage takes. `constants` allows a number or ``"none"`` as well.
+
+    `skips` says that the stage can leave out a bad file among several.
+    """
 
     kind: str
     many: bool = False
     constants: bool = False
+    skips: bool = False
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class StageInput:
     """One input. It is a `path`, a `stage`'s product (or its withheld `part`), or a `constant`.
 
@@ -92,13 +96,14 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
 
 def parse_inputs(value: Any, slot: Slot, folder: Path) -> list[StageInput]:
     """The inputs that a recipe's value names; relative paths start at `folder`."""
-    sources = [source for entry in as_list(value) for source in _parse_entry(entry, slot, folder)]
+    matched: set[str] = set()
+    sources = [s for entry in as_list(value) for s in _parse_entry(entry, slot, folder, matched)]
     if len(sources) != 1 and not slot.many:
         raise InputError(f"takes one input, not {len(sources)}")
     return sources
 
 
-def _parse_entry(entry: Any, slot: Slot, folder: Path) -> list[StageInput]:
+def _parse_entry(entry: Any, slot: Slot, folder: Path, matched: set[str]) -> list[StageInput]:
     if slot.constants and (type(entry) in (int, float) or entry == "none"):
         return [StageInput(slot.kind, constant=entry)]
     options = dict(entry) if isinstance(entry, dict) else {"path": entry}
@@ -120,21 +125,21 @@ def _parse_entry(entry: Any, slot: Slot, folder: Path) -> list[StageInput]:
     if text.startswith("@"):
         stage, _, part = text[1:].partition(".")
         return [StageInput(slot.kind, stage=stage, part=part, options=options)]
-    return [StageInput(slot.kind, path, options=options) for path in _paths(text, folder)]
+    paths = _paths(text, slot, folder, matched)
+    return [StageInput(slot.kind, path, options=options) for path in paths]
 
 
-def _paths(text: str, folder: Path) -> list[Path]:
-    is_pattern = any(mark in text for mark in "*?")
+def _paths(text: str, slot: Slot, folder: Path, matched: set[str]) -> list[Path]:
+    """The files of one entry, less those that an earlier pattern has `matched`."""
     if text.startswith("data:"):
-        if not is_pattern:
+        if not is_pattern(text):
             return [fetch(text.removeprefix("data:"))]
         name, _, text = text.removeprefix("data:").partition("/")
         folder = fetch_matching(name, text)
     path = folder / Path(text).expanduser()
-    if not is_pattern or path.exists():
-        return [path if path.is_dir() else require_file(path)]
-    # Path.glob takes no absolute pattern.
-    matches = sorted(glob.glob(text, root_dir=folder, recursive=True))  # noqa: PTH207
-    if not matches:
-        raise InputError(f"{path}: no file matches; check the pattern and the folder")
-    return [folder / match for match in matches]
+    if not is_pattern(text) or path.exists():
+        return [path if path.is_dir() or (slot.skips and path.exists()) else require_file(path)]
+    paths = [folder / match for match in matching_paths(text, folder)]
+    paths = [path for path in paths if str(path) not in matched]
+    matched.update(map(str, paths))
+    return paths

@@ -35,7 +35,9 @@ class Kind:
 
     `reads` says what an input holds, if the build is to read it ahead, with the recipe's reading
     options; any other input reaches the function as a path. `parts` maps each further product to
-    the key that asks for it. `supplied` are arguments that the build fills in.
+    the key that asks for it. `supplied` are arguments that the build fills in. A stage that
+    `inherits_region` takes it from those that read its product; their `data_area` names a function
+    that gives, from their own arguments, the area in which they use data.
     """
 
     key: str
@@ -45,6 +47,13 @@ class Kind:
     reads: Mapping[str, str] = field(default_factory=dict)
     parts: Mapping[str, str] = field(default_factory=dict)
     supplied: tuple[str, ...] = ()
+    inherits_region: bool = False
+    data_area: str = ""
+
+    @property
+    def streams(self) -> bool:
+        """Whether it writes its product as it works, since that may be larger than memory."""
+        return "output" in self.supplied
 
     @property
     def endings(self) -> tuple[str, ...]:
@@ -61,7 +70,12 @@ class Kind:
     def inputs(self) -> dict[str, Slot]:
         """The keys that take files."""
         return {
-            name: Slot(self.reads.get(name, "file"), a.many, a.takes_number or name in _MAY_BE_NONE)
+            name: Slot(
+                self.reads.get(name, "file"),
+                a.many,
+                constants=a.takes_number or name in _MAY_BE_NONE,
+                skips=a.many and "strict" in self.arguments,
+            )
             for name, a in self.arguments.items()
             if a.type is Path
         }
@@ -85,8 +99,22 @@ _KINDS = (
     Kind("sonar", "Sonar", "surveys:sonar_soundings", _SOUNDINGS),
     Kind("lidar", "Lidar", "surveys:lidar_soundings", _SOUNDINGS),
     Kind("datum", "Datum conversion", "bathycore:convert_datum", _SOUNDINGS, {"data": _SOUNDINGS}),
-    Kind("retrack", "Retracking", "altimetry:retrack", "heights", supplied=("output",)),
-    Kind("gravity", "Gravity", "altimetry:marine_gravity", _GRAVITY, {"geoid": "geoid"}),
+    Kind(
+        "retrack",
+        "Retracking",
+        "altimetry:retrack",
+        "heights",
+        supplied=("output",),
+        inherits_region=True,
+    ),
+    Kind(
+        "gravity",
+        "Gravity",
+        "altimetry:marine_gravity",
+        _GRAVITY,
+        {"geoid": "geoid"},
+        data_area="altimetry.gravity.area:data_area",
+    ),
     Kind(
         "ship_gravity",
         "Ship gravity",

@@ -36,19 +36,24 @@ class Header(BaseModel):
     output: str = "output"
     seed: int = 0
     simulated: bool = False
+    strict: bool = False
     workers: PositiveInt | None = None
     scheduler: str | None = None
 
 
 @dataclass(eq=False)
 class Stage:
-    """One step. `outputs` are file names; the first is the product that later stages read."""
+    """One step. `outputs` are file names; the first is the product that later stages read.
+
+    `region_from` names the stages from which it inherits its region.
+    """
 
     name: str
     kind: Kind
     outputs: list[str]
     inputs: dict[str, list[StageInput]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    region_from: list[str] = field(default_factory=list)
 
     @property
     def sources(self) -> list[StageInput]:
@@ -78,6 +83,15 @@ class Recipe:
     text: str
     header: Header
     stages: dict[str, Stage]
+
+
+@contextmanager
+def in_stage(recipe: Recipe, stage: Stage) -> Iterator[None]:
+    """Say in which stage an error of the block arose."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{recipe.path}: [{stage.name}]: {as_keys(str(error))}") from error
 
 
 class _Problems(list[str]):
@@ -163,6 +177,8 @@ def _parse_stage(key: str, table: Any, header: Header, folder: Path, problems: _
     parameters, hints = kind.arguments, typing.get_type_hints(kind.load())
     if "seed" in parameters:
         stage.settings["seed"] = header.seed
+    if header.strict and "strict" in parameters:
+        stage.settings["strict"] = True
     for argument, value in table.items():
         with problems.at(f"[{name}] {argument}"):
             if argument == "output":
@@ -208,17 +224,15 @@ def _check_links(stages: dict[str, Stage], problems: _Problems) -> None:
                 problems.append(f"[{stage.name}]: {name} is written twice; choose another name")
             taken.add(name.casefold())
         for argument, sources in stage.inputs.items():
-            for source in sources:
+            for source in (source for source in sources if source.stage is not None):
                 with problems.at(f"[{stage.name}] {argument}"):
                     _check_link(source, stages)
 
 
 def _check_link(source: StageInput, stages: dict[str, Stage]) -> None:
-    if source.stage is None:
-        return
-    if source.stage not in stages:
-        raise InputError(unknown("stage", source.stage, stages))
-    maker = stages[source.stage]
+    if (name := str(source.stage)) not in stages:
+        raise InputError(unknown("stage", name, stages))
+    maker = stages[name]
     if source.part and source.part not in maker.parts:
         key = maker.kind.parts.get(source.part)
         raise InputError(

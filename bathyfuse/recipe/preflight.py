@@ -1,6 +1,8 @@
 """What can be known of a recipe's data before the first stage runs."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ from bathycore.errors import InputError
 from bathycore.geodesy.datums import common_datum
 from bathycore.geodesy.geometry import WGS84
 from bathycore.geodesy.region import Region, Spacing, node_axes
-from bathycore.jobs.spelling import as_keys
+from bathycore.read.batch import Batch
 from bathycore.read.files import (
     NETCDF_ENDINGS,
     RASTER_ENDINGS,
@@ -21,55 +23,82 @@ from bathycore.read.files import (
     reading,
     require_file,
 )
-from bathyfuse.recipe.inputs import IMAGES, READERS, named_images
-from bathyfuse.recipe.parse import Recipe, Stage
+from bathyfuse.recipe.inputs import IMAGES, READERS, Slot, StageInput, named_images
+from bathyfuse.recipe.parse import Recipe, Stage, in_stage
 
 _IMAGE_SETTINGS = ("bands", "sensor", "scale", "offset", "rpc_height", "region")
 
 
 def check_data(recipe: Recipe, pending: list[Stage]) -> None:
-    """Open every input file; refuse what is damaged, elsewhere, on two datums or too large."""
+    """Open the input files; refuse what is damaged, elsewhere, on two datums or too large."""
     areas: dict[str, xr.Dataset] = {}
     for stage in pending:
-        try:
+        with in_stage(recipe, stage):
             if (area := _check_stage(stage, areas)) is not None:
                 areas[stage.name] = area
-        except InputError as error:
-            raise type(error)(f"{recipe.path}: [{stage.name}]: {as_keys(str(error))}") from error
 
 
 def _check_stage(stage: Stage, areas: dict[str, xr.Dataset]) -> xr.Dataset | None:
     """Returns an empty grid over the stage's area, where that is known."""
     found: list[xr.Dataset] = []
-    points, datums = [], []
+    points: list[list[Soundings]] = []
+    datums = []
     images = named_images(stage.inputs)
     if images and (area := _open_images(images, stage)) is not None:
         found.append(area)
-    for source in stage.sources:
-        if source in stage.inputs.get(IMAGES, ()):
+    for argument, sources in stage.inputs.items():
+        if argument == IMAGES:
             continue
-        if is_url(source.constant):
-            require_file(source.constant)
-        if source.stage in areas and source.kind != "soundings":
-            found.append(areas[str(source.stage)])
-        if source.path is None:
-            continue
-        data = source.read(source.path)
-        # A large grid comes back as its path, and its reader has opened it already.
-        data = _open_file(data) if source.kind not in READERS else data
-        if isinstance(data, xr.Dataset):
-            datums.append(data.attrs.get("vertical_datum") if "elevation" in data else None)
-            found.append(data.drop_vars(list(data.data_vars)))
-        elif isinstance(data, Soundings):
-            datums.append(data.vertical_datum)
-            points.append(data)
+        for source in sources:
+            if is_url(source.constant):
+                require_file(source.constant)
+            if source.stage in areas and source.kind != "soundings":
+                found.append(areas[str(source.stage)])
+        slot, parts = stage.kind.inputs[argument], []
+        for data in _opened(sources, slot, stage.settings.get("strict", False)):
+            if isinstance(data, xr.Dataset):
+                datums.append(data.attrs.get("vertical_datum") if "elevation" in data else None)
+                found.append(data.drop_vars(list(data.data_vars)))
+            elif isinstance(data, Soundings):
+                datums.append(data.vertical_datum)
+                parts.append(data)
+        # Most cruises of an archive lie elsewhere.
+        points += [parts] if slot.skips and parts else [[part] for part in parts]
     if stage.kind.gives != "soundings":
         common_datum(*datums)
     if (own := _own_area(stage)) is not None:
         return own
-    for part in points if len(found) == 1 else ():
-        part.within(found[0])
+    for parts in points if len(found) == 1 else ():
+        _check_overlap(parts, found[0])
     return found[0] if len(found) == 1 else None
+
+
+def _opened(sources: list[StageInput], slot: Slot, strict: bool) -> Iterator[Any]:
+    """What the files of one argument hold, less those that the stage will leave out."""
+    batch = Batch(strict or not slot.skips)
+    for source in sources:
+        if (path := source.path) is None:
+            continue
+        with batch.trying(path):
+            if source.kind in READERS:
+                # A large grid comes back as its path, and its reader has opened it already.
+                yield source.read(path)
+                continue
+            yield _open_file(require_file(path) if slot.skips and path.is_file() else path)
+            if not batch.strict:
+                # The stage judges the others, so that an archive is not opened twice.
+                return
+    if all(source.path for source in sources):
+        batch.check()
+
+
+def _check_overlap(parts: list[Soundings], area: xr.Dataset) -> None:
+    """Refuse soundings of which no part lies on `area`."""
+    for part in parts[1:]:
+        with suppress(InputError):
+            part.within(area)
+            return
+    parts[0].within(area)
 
 
 def _open_images(images: list[Any], stage: Stage) -> xr.Dataset | None:

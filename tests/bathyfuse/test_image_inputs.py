@@ -17,8 +17,8 @@ from bathycore.jobs.provenance import describe_input, with_provenance
 from bathycore.write.atomic import check_output
 from bathycore.write.grid import write_grid
 from bathyfuse import datasets
-from bathyfuse.recipe.cache import stage_keys
 from bathyfuse.recipe.inputs import Slot, parse_inputs
+from bathyfuse.recipe.keys import stage_keys
 from bathyfuse.recipe.parse import read_recipe
 from bathyfuse.recipe.preflight import check_data
 from sdb.optical.read import open_scenes

@@ -17,7 +17,7 @@ from bathycore import (
 from bathycore.jobs.fingerprint import fingerprint, fitted_share
 from bathycore.jobs.provenance import describe_input, file_sha256, is_simulated
 from bathyfuse import fuse, validate
-from bathyfuse.recipe.cache import stage_keys
+from bathyfuse.recipe.keys import stage_keys
 from bathyfuse.recipe.parse import read_recipe
 
 
