@@ -52,6 +52,15 @@ class Tally:
         return int(self.flags[Flag.OK] + self.flags[Flag.NOT_OPEN_SEA :].sum())
 
     @property
+    def shares(self) -> dict[str, float]:
+        """The percentages of the echoes that have a gate, and that are good."""
+        count = int(self.flags.sum())
+        return {
+            "retracked_percent": 100 * self.retracked / count,
+            "good_percent": 100 * int(self.flags[Flag.OK]) / count,
+        }
+
+    @property
     def noise_m(self) -> float:
         """Robust standard deviation of one height, from how it departs from its neighbours."""
         if not self.bends.any():
@@ -66,7 +75,7 @@ def tables(tallies: dict[str, Tally]) -> dict[str, pd.DataFrame]:
         {
             "mission": name,
             "echoes": int(tally.flags.sum()),
-            "retracked_percent": 100 * tally.retracked / tally.flags.sum(),
+            **tally.shares,
             "noise_cm": 100 * tally.noise_m,
         }
         for name, tally in tallies.items()
@@ -99,16 +108,19 @@ class RetrackResult(Result):
         from bathycore.jobs.plots import label_map, new_figure
 
         heights = self.heights
-        has_heights = "ssh" in heights and bool(heights["ssh"].notnull().any())
+        # A sample, since the heights may lie on disk and be larger than memory.
+        stride = 1 + heights.sizes["record"] // _MOST_PLOTTED
+        some = heights.isel(record=slice(None, None, stride))
+        has_heights = "ssh" in some and bool(some["ssh"].notnull().any())
         name, label = ("ssh", "Sea surface height (m)") if has_heights else ("gate", "Gate")
         placed = "lon" in heights and "lat" in heights
         figure, axes = new_figure(1 + placed, simulated=is_simulated(heights))
-        track = heights["track"].values
-        longest = np.bincount(track).argmax()
-        axes[-1].plot(heights[name].values[track == longest], ".", markersize=2)
+        longest = np.bincount(some["track"].values).argmax()
+        at = np.flatnonzero(some["track"].values == longest)
+        one = heights[name].isel(record=slice(stride * at[0], stride * at[-1] + 1))
+        axes[-1].plot(one.values, ".", markersize=2)
         axes[-1].set(xlabel="Echo", ylabel=label, title=f"Pass {longest}")
         if placed:
-            some = heights.isel(record=slice(None, None, 1 + len(track) // _MOST_PLOTTED))
             middle = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(some["lon"].values)))))
             lon, values = wrap_longitude(some["lon"].values, middle), some[name].values
             low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)

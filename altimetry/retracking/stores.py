@@ -1,6 +1,6 @@
 """Where retracked records go as they are made: into memory, or straight into a netCDF file."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,58 +13,93 @@ from bathycore.write.atomic import atomic_path
 
 # Times are stored as whole nanoseconds, whose least value is NumPy's "not a time".
 _TIME_UNITS = "nanoseconds since 1970-01-01"
-_NOT_A_TIME = np.iinfo(np.int64).min
 _TYPES = {"flag": "u1", "mission": "u1", "track": "i4", "time": "i8"}
+_MISSING = {"f8": np.nan, "i8": np.iinfo(np.int64).min}
+# Judgements: the records in a block of the file, and the bytes of each variable kept in memory.
+_RECORDS_PER_BLOCK, _CACHE_BYTES = 8192, 2**20
 
 Variables = Mapping[str, dict[str, Any]]
 
 
-def stored_values(name: str, values: Any, count: int) -> Any:
-    """A chunk of one variable as it is stored; missing throughout if `values` is None."""
+def _stored(name: str, values: Any) -> Any:
     if name == "time":
-        times = np.full(count, "NaT", "M8[ns]") if values is None else values.astype("M8[ns]")
-        return times.view(np.int64)
-    return np.full(count, np.nan) if values is None else values
+        return values.astype("M8[ns]").view(np.int64)
+    return np.asarray(values, _TYPES.get(name, "f8"))
 
 
-def memory_store(variables: Variables, count: int) -> dict[str, Any]:
-    """An empty array for each variable."""
-    return {name: np.empty(count, _TYPES.get(name, "f8")) for name in variables}
+class MemoryStore:
+    """Records in memory. A variable that only some chunks give is missing in the others."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._parts: dict[str, list[tuple[int, Any]]] = {}
+
+    def append(self, records: Mapping[str, Any]) -> None:
+        """Add one chunk."""
+        for name, values in records.items():
+            self._parts.setdefault(name, []).append((self.count, _stored(name, values)))
+        self.count += len(records["gate"])
+
+    def dataset(self, variables: Variables, attrs: dict[str, Any]) -> xr.Dataset:
+        """All the records, with their attributes. This empties the store."""
+        arrays = {}
+        for name in list(self._parts):
+            kind = _TYPES.get(name, "f8")
+            array = np.full(self.count, _MISSING.get(kind, 0), kind)
+            for start, values in self._parts.pop(name):
+                array[start : start + len(values)] = values
+            stored = array.view("M8[ns]") if name == "time" else array
+            arrays[name] = ("record", stored, variables.get(name))
+        return xr.Dataset(arrays, attrs=attrs)
 
 
-def memory_dataset(
-    store: dict[str, Any], variables: Variables, attrs: dict[str, Any]
-) -> xr.Dataset:
-    """The dataset of a filled `memory_store`."""
-    arrays = {name: data.view("M8[ns]") if name == "time" else data for name, data in store.items()}
-    return xr.Dataset(
-        {name: ("record", arrays[name], variables[name]) for name in arrays}, attrs=attrs
-    )
+class FileStore:
+    """Records in an open netCDF file, which grows with them."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self.count = 0
+        self._file = file
+        file.createDimension("record", None)
+
+    def append(self, records: Mapping[str, Any]) -> None:
+        """Add one chunk."""
+        stop = self.count + len(records["gate"])
+        for name, values in records.items():
+            variable = self._file.variables.get(name)
+            variable = self._create(name) if variable is None else variable
+            variable[self.count : stop] = _stored(name, values)
+        self.count = stop
+
+    def describe(self, variables: Variables, attrs: dict[str, Any]) -> None:
+        """Write the attributes, which are known only at the end."""
+        for name, variable in self._file.variables.items():
+            units = {"units": _TIME_UNITS} if name == "time" else {}
+            variable.setncatts(variables.get(name, {}) | units)
+        self._file.setncatts({**attrs, "Conventions": "CF-1.10"})
+
+    def _create(self, name: str) -> Any:
+        kind = _TYPES.get(name, "f8")
+        variable = self._file.createVariable(
+            name,
+            kind,  # type: ignore[arg-type]
+            ("record",),
+            fill_value=_MISSING.get(kind, False),
+            chunksizes=(_RECORDS_PER_BLOCK,),
+            chunk_cache=_CACHE_BYTES,
+        )
+        variable.set_auto_maskandscale(False)
+        return variable
 
 
 @contextmanager
-def file_store(
-    path: PathLike, variables: Variables, count: int, attrs: Callable[[], dict[str, Any]]
-) -> Iterator[dict[str, Any]]:
-    """The variables of a netCDF file that appears only once the block has filled them."""
+def file_store(path: PathLike) -> Iterator[FileStore]:
+    """A netCDF file that appears only once the block has filled it."""
     with atomic_path(path) as partial:
         try:
             with netCDF4.Dataset(partial, "w") as file:
-                file.set_fill_off()
-                file.createDimension("record", count)
-                yield {name: _create(file, name, variables[name]) for name in variables}
-                file.setncatts({**attrs(), "Conventions": "CF-1.10"})
+                yield FileStore(file)
         except RuntimeError as error:
             # This is how the netCDF library reports a full disk.
             if not str(error).startswith("NetCDF"):
                 raise
             raise OSError(str(error)) from error
-
-
-def _create(file: netCDF4.Dataset, name: str, attrs: dict[str, Any]) -> Any:
-    kind = _TYPES.get(name, "f8")
-    fill = {"f8": np.nan, "i8": _NOT_A_TIME}.get(kind, False)
-    variable = file.createVariable(name, kind, ("record",), fill_value=fill)
-    variable.setncatts(attrs | ({"units": _TIME_UNITS} if name == "time" else {}))
-    variable.set_auto_maskandscale(False)
-    return variable

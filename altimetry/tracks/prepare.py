@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.products.heights import HeightsSource, heights_in_parts
+from altimetry.products.positions import within
 from altimetry.tracks.along_track import check_order, edited_averages, edited_slopes
 from altimetry.tracks.editing import checkable
 from altimetry.tracks.passes import Passes, timed_passes
@@ -16,7 +17,6 @@ from altimetry.tracks.repeats import SeenPasses
 from altimetry.tracks.store import SlopeStore, SlopeTally
 from bathycore.arrays import Bools, Floats
 from bathycore.errors import NoDataError
-from bathycore.geodesy.geometry import wrap_longitude
 from bathycore.geodesy.region import Region
 from bathycore.jobs.provenance import is_simulated
 from bathycore.read.batch import Batch, source_name
@@ -101,12 +101,6 @@ class _Waiting:
         mission.level_m += share * (float(np.median(passes.value)) - mission.level_m)
 
 
-def within(area: Region, lon: Floats, lat: Floats) -> Bools:
-    """Which points lie in an area, whichever way their longitudes are counted."""
-    lon = wrap_longitude(lon, (area.west + area.east) / 2)
-    return (lon >= area.west) & (lon <= area.east) & (lat >= area.south) & (lat <= area.north)
-
-
 def prepare_tracks(
     sources: Sequence[HeightsSource],
     area: Region,
@@ -166,7 +160,7 @@ def _new_parts(
 ) -> Generator[_Part, None, None]:
     """The passes of one source that lie in the area, less those too short or seen before."""
     name, inside, long, new = source_name(source), 0, 0, 0
-    with batch.trying(source), closing(heights_in_parts(source)) as parts:
+    with batch.trying(source), closing(heights_in_parts(source, area=area)) as parts:
         for heights in parts:
             for mission, passes, speed_m_s, seconds in _passes_by_mission(heights, area):
                 inside += len(passes)
@@ -177,6 +171,7 @@ def _new_parts(
                 repeated = seen.repeated(passes, seconds, mission)
                 fresh = _without(passes, repeated)
                 long, new = long + len(passes), new + len(fresh)
+                batch.mark_used(source)
                 yield _Part(mission, fresh, speed_m_s, int(repeated.sum()), is_simulated(heights))
         if inside and not long:
             raise NoDataError(

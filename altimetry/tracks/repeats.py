@@ -2,8 +2,8 @@
 
 A repeated height would count as a second measurement, and make the noise look smaller than it is.
 Each pass leaves two kinds of key. One is where the satellite was at each whole second, which knows
-the pass again in another product or at another rate. The other is the place and value of each
-height, which needs no times. A later cycle over the same ground matches neither.
+the pass again in another product or at another rate. The other is the place and the values of
+three heights in a row, which needs no times. A later cycle over the same ground matches neither.
 """
 
 import numpy as np
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from altimetry.products.missions import UNKNOWN_MISSION
 from altimetry.tracks.passes import Passes
-from bathycore.arrays import Bools, Floats
+from bathycore.arrays import Bools, Floats, Ints
 
 Keys = NDArray[np.uint64]
 
-# These constants are judgements. Rounding is coarse enough for a copy saved with fewer digits.
-_ORBIT_STEP_DEG, _PLACE_STEP_DEG, _HEIGHT_STEP_M = 0.01, 0.002, 0.005
+# These constants are judgements. A copy saved with fewer digits still keeps its millimetres.
+_PLACE_STEP_DEG, _HEIGHT_STEP_M = 0.01, 0.001
+_HEIGHTS_IN_KEY = 3
 # So many keys in a row do not agree by chance.
 _FEWEST_MATCHES = 4
 # Of heights closer than this, one in eight leaves a key, which saves memory at 20 and 40 Hz.
@@ -58,50 +59,47 @@ class SeenPasses:
             for name, keys in self._keys.items()
             if name == mission or UNKNOWN_MISSION in (name, mission)
         ]
-        height_keys = _keys(
-            passes.lon % 360 / _PLACE_STEP_DEG,
-            passes.lat / _PLACE_STEP_DEG,
-            passes.value / _HEIGHT_STEP_M,
-        )
-        keyed = np.ones(len(passes), bool)
-        if passes.typical_step_m() < _DENSE_M:
-            keyed = height_keys % _DENSE_SHARE == 0
+        share = _DENSE_SHARE if passes.typical_step_m() < _DENSE_M else 1
         repeated = np.zeros(len(passes), bool)
         for at in np.split(np.arange(len(passes)), np.flatnonzero(~passes.joined) + 1):
-            kinds = [(at[keyed[at]], at[keyed[at]], height_keys[at[keyed[at]]])]
+            lon, lat = passes.lon[at], passes.lat[at]
+            kinds = [_height_keys(lon, lat, passes.value[at], share)]
             if len(at) > 1 and (np.diff(seconds[at]) > 0).all():
-                first, last, keys = _orbit_keys(passes.lon[at], passes.lat[at], seconds[at])
-                kinds.append((at[first], at[last], keys))
+                kinds.append(_orbit_keys(lon, lat, seconds[at]))
             for first, last, keys in kinds:
                 known = np.any([seen.holds(keys) for seen in sets], axis=0)
                 for start, stop in _stretches(known):
-                    repeated[first[start] : last[stop] + 1] = True
+                    repeated[at[first[start] : last[stop] + 1]] = True
                 own.add(keys[~known])
         return repeated
 
 
-def _keys(*columns: Floats) -> Keys:
-    """One well-mixed number for each row of rounded values."""
-    keys = np.zeros(len(columns[0]), np.uint64)
-    for column in columns:
-        # Off the half, where a value written with few digits would often lie.
-        keys = (keys ^ np.floor(column + 0.3711).astype(np.int64).view(np.uint64)) * _MIXER
+def _keys(lon: Floats, lat: Floats, *others: Floats) -> Keys:
+    """One well-mixed number for each row of a coarse position and other, rounded values."""
+    # The cells' edges avoid round numbers, where a position with few digits would often lie.
+    cells = lon % 360 / _PLACE_STEP_DEG + 0.1289, lat / _PLACE_STEP_DEG + 0.1289
+    keys = np.zeros(len(lon), np.uint64)
+    for column in (*cells, *others):
+        keys = (keys ^ np.rint(column).astype(np.int64).view(np.uint64)) * _MIXER
         keys ^= keys >> np.uint64(29)
     return keys
 
 
-def _orbit_keys(lon: Floats, lat: Floats, seconds: Floats) -> tuple[NDArray, NDArray, Keys]:
-    """A key for each whole second of a pass, and the first and last record near that second."""
+def _height_keys(lon: Floats, lat: Floats, height_m: Floats, share: int) -> tuple[Ints, Ints, Keys]:
+    """The first and last record of runs of heights, and their keys. One in `share` is kept."""
+    first = np.arange(len(lon) - _HEIGHTS_IN_KEY + 1)
+    values = (height_m[first + step] / _HEIGHT_STEP_M for step in range(_HEIGHTS_IN_KEY))
+    keys = _keys(lon[first], lat[first], *values)
+    first = first[keys % share == 0]
+    return first, first + _HEIGHTS_IN_KEY - 1, keys[first]
+
+
+def _orbit_keys(lon: Floats, lat: Floats, seconds: Floats) -> tuple[Ints, Ints, Keys]:
+    """The first and last record near each whole second of a pass, and that second's key."""
     whole = np.arange(np.ceil(seconds[0]), np.floor(seconds[-1]) + 1)
-    east = np.interp(whole, seconds, np.unwrap(lon, period=360)) % 360
-    north = np.interp(whole, seconds, lat)
-    first = seconds.searchsorted(whole - 1, "right")
-    last = seconds.searchsorted(whole + 1) - 1
-    return (
-        first.clip(max=len(lon) - 1),
-        last,
-        _keys(whole, east / _ORBIT_STEP_DEG, north / _ORBIT_STEP_DEG),
-    )
+    east = np.interp(whole, seconds, np.unwrap(lon, period=360))
+    keys = _keys(east, np.interp(whole, seconds, lat), whole)
+    return seconds.searchsorted(whole - 1, "right"), seconds.searchsorted(whole + 1) - 1, keys
 
 
 def _stretches(known: Bools) -> list[tuple[int, int]]:

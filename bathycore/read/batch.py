@@ -62,6 +62,7 @@ class Batch:
         self.strict = strict
         self._rows: list[_Row] = []
         self._sources: set[str | int] = set()
+        self._in_use: Any = None
 
     @property
     def _tried(self) -> int:
@@ -83,6 +84,8 @@ class Batch:
                 raise
             name = source_name(source)
             cause = str(error).removeprefix(name).lstrip(":, ").partition("; ")[0]
+            if self._in_use is source:
+                cause += ", so only its first part was used"
             # A traceback would keep the file's arrays alive.
             self._rows.append(_Row(name, cause, type(error)(str(error))))
 
@@ -94,6 +97,10 @@ class Batch:
                 values.append(read(source))
         self.check()
         return values
+
+    def mark_used(self, source: Any) -> None:
+        """Note that some of an input has been taken, in case the rest cannot be read."""
+        self._in_use = source
 
     def leave_out(self, source: Any, reason: str) -> None:
         """Record an input that is sound but adds nothing, such as a copy of another."""

@@ -21,6 +21,9 @@ def shown_by(display: Display) -> Iterator[None]:
 
 
 def reporting(description: str, total: int | None) -> AbstractContextManager[Advance]:
-    """A context for one piece of work; call what it gives after each of its `total` steps."""
-    display = _display.get()
+    """A context for one piece of work; call what it gives after each of its `total` steps.
+
+    Work with no description is not shown.
+    """
+    display = _display.get() if description else None
     return display(description, total) if display else nullcontext(lambda: None)
