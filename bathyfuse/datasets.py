@@ -1,24 +1,46 @@
 """Public data sets, described in ``data_manifests`` and fetched into a local store."""
 
 import difflib
+import errno
 import logging
 import os
+import tempfile
 import tomllib
-from collections.abc import Iterable
-from dataclasses import dataclass
-from fnmatch import fnmatch
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from importlib import import_module
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 from bathycore.errors import InputError
+from bathycore.read.patterns import any_case
 
 log = logging.getLogger(__name__)
 
 STORE_VARIABLE = "BATHYFUSE_DATA"
+# Sources with a known hash are kept in this folder of the store, since several sets may need one.
+SOURCES_FOLDER = ".sources"
+_DISK_ERRORS = (errno.ENOSPC, errno.EACCES, errno.EROFS)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a derived file is made from: a download, or another `file` of the same set."""
+
+    url: str = ""
+    sha256: str | None = None
+    file: str | None = None
 
 
 @dataclass(frozen=True)
 class DataFile:
-    """One file. If `derived` says how it was made from `url`, it cannot simply be downloaded."""
+    """One file: a download from `url`, or, if `derived` says how, made from its `sources`.
+
+    `step` names a function in `bathyfuse.derived`, which also takes the `settings`. A derived file
+    is right if it has the hash or else the `content` (see `bathyfuse.derived.content`).
+    """
 
     name: str
     url: str
@@ -26,6 +48,10 @@ class DataFile:
     derived: str | None = None
     licence: str | None = None
     credit: str | None = None
+    step: str = ""
+    sources: tuple[Source, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    content: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -45,12 +71,17 @@ def _manifest_folder() -> Path:
     return packaged if packaged.is_dir() else Path(__file__).parents[1] / "data_manifests"
 
 
+def _data_file(entry: dict[str, Any]) -> DataFile:
+    sources = tuple(Source(**source) for source in entry.get("sources", ()))
+    return DataFile(**{"url": sources[0].url if sources else "", **entry, "sources": sources})
+
+
 def manifests() -> dict[str, Manifest]:
     """Every data set, by name."""
     found = {}
     for path in sorted(_manifest_folder().glob("*.toml")):
         fields = tomllib.loads(path.read_text(encoding="utf-8"))
-        files = tuple(DataFile(**entry) for entry in fields.pop("files"))
+        files = tuple(map(_data_file, fields.pop("files")))
         found[path.stem] = Manifest(path.stem, files=files, **fields)
     return found
 
@@ -71,7 +102,10 @@ def _no_such(what: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def fetch(name: str, download: bool = True) -> Path:
-    """The local folder of a data set, or one file or folder in it, checked by hash.
+    """The local folder of a data set, or one file or folder in it.
+
+    What is missing from the store is downloaded, or made from its published source. Every file is
+    checked against its manifest.
 
     Parameters
     ----------
@@ -87,18 +121,24 @@ def fetch(name: str, download: bool = True) -> Path:
     ... except InputError:
     ...     folder = None  # not in the store yet; `fetch("ponce")` downloads it
     """
+    manifest, wanted = select(name)
+    # Plain downloads come first, so that an error about a derived file loses no download.
+    for entry in sorted(wanted, key=lambda entry: entry.derived is not None):
+        _provide(entry, manifest, download)
+    return store() / name
+
+
+def select(name: str) -> tuple[Manifest, list[DataFile]]:
+    """The manifest and the files that a name such as ``"fiji/photons"`` stands for."""
     known, (set_name, _, file_name) = manifests(), name.partition("/")
     if set_name not in known:
         raise _no_such("data set", set_name, known)
-    manifest, folder = known[set_name], store() / set_name
+    manifest = known[set_name]
     wanted = [entry for entry in manifest.files if Path(entry.name).is_relative_to(file_name)]
     if not wanted:
         names = {name for entry in manifest.files for name in _with_folders(entry.name)}
         raise _no_such(f"file in {set_name}", file_name, sorted(names))
-    # What can be had comes first, so that an error about a derived file loses no download.
-    for entry in sorted(wanted, key=lambda entry: entry.derived is not None):
-        _provide(entry, folder, download)
-    return folder / file_name
+    return manifest, wanted
 
 
 def fetch_matching(set_name: str, pattern: str) -> Path:
@@ -107,10 +147,10 @@ def fetch_matching(set_name: str, pattern: str) -> Path:
     if set_name not in known:
         raise _no_such("data set", set_name, known)
     # Here a star also crosses folders, which may fetch more than the pattern needs but never less.
-    loose = pattern.replace("**/", "*").rstrip("/")
+    loose = any_case(pattern.replace("**/", "*").rstrip("/"))
     for entry in known[set_name].files:
-        if any(fnmatch(name, loose) for name in _with_folders(entry.name)):
-            _provide(entry, store() / set_name, download=True)
+        if any(fnmatchcase(name, loose) for name in _with_folders(entry.name)):
+            _provide(entry, known[set_name], download=True)
     return store() / set_name
 
 
@@ -118,34 +158,86 @@ def _with_folders(name: str) -> list[str]:
     return [name, *(folder.as_posix() for folder in Path(name).parents[:-1])]
 
 
-def _provide(entry: DataFile, folder: Path, download: bool) -> None:
-    from bathycore.jobs.provenance import file_sha256
+def _provide(entry: DataFile, manifest: Manifest, download: bool) -> Path:
+    path = store() / manifest.name / entry.name
+    if not path.exists():
+        if not download:
+            raise InputError(
+                f"{path}: is not in the store; run `bathyfuse data fetch {manifest.name}`"
+            )
+        if entry.derived:
+            _derive(entry, manifest, path)
+        else:
+            _download(entry.url, entry.sha256, path)
+    elif fault := _fault(entry, path):
+        message = f"{path}: differs from the published file ({fault}); delete it and fetch again"
+        if not entry.derived:
+            raise InputError(message)
+        # Users of release 0.1.0 had to make these files themselves, and their stores still work.
+        log.warning(message)
+    return path
 
-    path = folder / entry.name
-    if path.exists():
-        # A derived file that a user made again need not match byte for byte.
-        if not entry.derived and file_sha256(path) != entry.sha256:
-            raise InputError(f"{path}: differs from the published file; delete it and fetch again")
-        return
-    if entry.derived:
-        raise InputError(
-            f"{path}: is not in the store, and is not published as it stands; make it from "
-            f"{entry.url} ({entry.derived})"
-        )
-    if not download:
-        raise InputError(f"{path}: is not in the store; run `bathyfuse data fetch {folder.name}`")
+
+def _fault(entry: DataFile, path: Path) -> str | None:
+    """How a file differs from the one that the manifest describes, or None."""
+    from bathycore.jobs.hashes import file_sha256
+
+    if file_sha256(path) == entry.sha256:
+        return None
+    if not entry.content:
+        return "it has another SHA-256"
+    from bathyfuse.derived.content import difference
+
+    return difference(path, entry.content)
+
+
+def _derive(entry: DataFile, manifest: Manifest, path: Path) -> None:
+    from bathycore.write.atomic import atomic_path
+
+    module, _, function = entry.step.partition(".")
+    step = getattr(import_module(f"bathyfuse.derived.{module}"), function)
+    with tempfile.TemporaryDirectory() as scratch, atomic_path(path) as partial:
+        sources = [_source_path(source, manifest, Path(scratch)) for source in entry.sources]
+        log.info("Making %s: %s", entry.name, entry.derived)
+        try:
+            step(sources, partial, **entry.settings)
+        except Exception as error:
+            # A source without a hash may be anything, and each library fails in its own way.
+            if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
+                raise
+            fault: str | None = f"{type(error).__name__}: {error}"
+        else:
+            fault = _fault(entry, partial)
+        if fault:
+            raise InputError(
+                f"{path}: could not be made from {entry.url or sources[0]} ({fault}), and nothing "
+                f"was kept; try again, or make the file yourself: {entry.derived}"
+            )
+
+
+def _source_path(source: Source, manifest: Manifest, scratch: Path) -> Path:
+    if source.file:
+        entry = next(entry for entry in manifest.files if entry.name == source.file)
+        return _provide(entry, manifest, download=True)
+    # Without a hash nothing could tell a bad copy later, so such a source is not kept.
+    folder = store() / SOURCES_FOLDER if source.sha256 else scratch
+    return _download(source.url, source.sha256, folder / Path(unquote(source.url)).name)
+
+
+def _download(url: str, sha256: str | None, path: Path) -> Path:
     import pooch
 
-    log.info("Downloading %s", entry.url)
+    log.info("Downloading %s", url)
     pooch.get_logger().setLevel(logging.WARNING)
     try:
-        pooch.retrieve(entry.url, f"sha256:{entry.sha256}", path.name, path.parent)
+        pooch.retrieve(url, sha256 and f"sha256:{sha256}", path.name, path.parent)
     except ValueError:
         raise InputError(
-            f"{entry.url}: the download does not match its hash and was discarded; try again"
+            f"{url}: the download does not match its hash and was discarded; try again"
         ) from None
     except OSError as error:
         raise InputError(
-            f"{entry.url}: could not be downloaded to {path.parent} ({type(error).__name__}); "
+            f"{url}: could not be downloaded to {path.parent} ({type(error).__name__}); "
             f"check the connection, or set {STORE_VARIABLE} to a folder that holds the data"
         ) from error
+    return path

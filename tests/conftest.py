@@ -1,7 +1,10 @@
 import os
 import shutil
 import subprocess
+import threading
 from dataclasses import dataclass
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -69,3 +72,17 @@ def gmt(tmp_path):
         return subprocess.run(command, cwd=cwd, check=True, capture_output=True, text=True).stdout
 
     return run
+
+
+@pytest.fixture
+def file_server(tmp_path, monkeypatch):
+    """An empty folder, and the address of a local server that serves it."""
+    (public := tmp_path / "public").mkdir()
+    server = ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=public)
+    )
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield public, f"http://127.0.0.1:{server.server_port}"
+    server.shutdown()
+    server.server_close()

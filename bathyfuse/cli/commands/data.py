@@ -21,17 +21,19 @@ def list_sets() -> None:
 
 
 @app.command("fetch", no_args_is_help=True)
-def fetch_sets(names: Annotated[list[str], typer.Argument(help="Data sets, or SET/FILE.")]) -> None:
+def fetch_sets(
+    names: Annotated[list[str], typer.Argument(help="Data sets, SET/FILE, or all.")],
+) -> None:
     """Download data sets into the folder that BATHYFUSE_DATA names, or the user's cache."""
-    from bathyfuse.datasets import fetch, manifests
+    from bathyfuse.datasets import fetch, manifests, select
 
     with reporting_to_terminal(quiet=False):
-        for name in names:
+        for name in manifests() if names == ["all"] else names:
             print(fetch(name))
-            manifest = manifests()[name.partition("/")[0]]
+            manifest, files = select(name)
             terms = {
                 (entry.credit or manifest.credit, entry.licence or manifest.licence): None
-                for entry in manifest.files
+                for entry in files
             }
             for credit, licence in terms:
                 print(f"  Credit: {credit}\n  Licence: {licence}")
