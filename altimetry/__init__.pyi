@@ -30,4 +30,7 @@ from .simulate.altimeter import simulate_echoes as simulate_echoes
 from .simulate.altimeter import simulate_heights as simulate_heights
 from .simulate.islands import island_sea as island_sea
 from .simulate.sea import coast_distance_m as coast_distance_m
+from .simulate.swath import simulate_swaths as simulate_swaths
+from .swaths.prepare import swath_slopes as swath_slopes
+from .swaths.products import read_swath as read_swath
 from .tracks.along_track import along_track_slopes as along_track_slopes
