@@ -1,5 +1,6 @@
 """Maps of grids and soundings."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -24,17 +25,27 @@ from bathycore.data.grids import (
 )
 from bathycore.data.soundings import Soundings
 from bathycore.jobs.provenance import is_simulated
+from bathycore.jobs.ticks import space_x_ticks
 
 DEPTH_COLOURS = "YlGnBu_r"
 DIFFERENCE_COLOURS = "RdBu_r"
+LAND_COLOUR = "#b9a27a"
+NO_DATA_COLOUR = "#e4e4e4"
 
 _MOST_PIXELS = 1200
 _REEF_M = 30
 _MOST_DOTS = 100_000
-_LAND = "#b9a27a"
-_NO_DATA = "#e4e4e4"
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
-_FLAG_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "k")
+_FLAG_COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#f0e442",
+    "#333333",
+)
 
 
 def new_figure(
@@ -65,6 +76,8 @@ def new_figure(
         squeeze=False,
     )
     plt.close(figure)
+    for panel in axes.flat:
+        space_x_ticks(panel)
     if simulated:
         figure.suptitle("Simulated data", color="#b3261e", fontsize="medium")
     return figure, list(axes.ravel())
@@ -98,10 +111,22 @@ def label_map(axes: Axes, geographic: bool, latitude: float) -> None:
     axes.set_xlabel("Longitude (°)" if geographic else "x (m)")
     axes.set_ylabel("Latitude (°)" if geographic else "y (m)")
     axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=4)
-    # Eastings are long, and would run together on a narrow map.
-    axes.tick_params("x", labelrotation=0 if geographic else 30)
-    axes.set_facecolor(_NO_DATA)
+    space_x_ticks(axes, 5)
+    axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.set_facecolor(NO_DATA_COLOUR)
+
+
+def depth_palette() -> ListedColormap:
+    """The colours of the sea floor, from deep to shallow."""
+    # The palette's darkest end would hide the shading.
+    return ListedColormap(plt.get_cmap(DEPTH_COLOURS)(np.linspace(0.14, 1, 256)))
+
+
+def flag_colour(value: int, meanings: Mapping[int, str]) -> str:
+    """A meaning keeps its colour on every map, whichever others occur."""
+    if meanings.get(value) == "land":
+        return LAND_COLOUR
+    return _FLAG_COLOURS[sum(other < value for other in meanings) % len(_FLAG_COLOURS)]
 
 
 def _limits(values: Floats) -> tuple[float, float]:
@@ -118,13 +143,11 @@ def _shaded_relief(grid: xr.Dataset, values: Floats) -> tuple[Floats, ScalarMapp
     scale = (
         TwoSlopeNorm(-_REEF_M, low, 0) if stretched else Normalize(low, 0 if has_shore else high)
     )
-    # The palette's darkest end would hide the shading.
-    palette = ListedColormap(plt.get_cmap(DEPTH_COLOURS)(np.linspace(0.14, 1, 256)))
-    colours = ScalarMappable(scale, palette)
+    colours = ScalarMappable(scale, depth_palette())
     filled = np.where(np.isfinite(values), values, low)
     rgb = colours.to_rgba(filled)
     if has_shore:
-        rgb[values >= 0] = to_rgba(_LAND)
+        rgb[values >= 0] = to_rgba(LAND_COLOUR)
     dx, dy = grid_steps_m(grid)
     north, east = np.nan_to_num(np.gradient(values, dy, dx))
     facing_the_light = east - north  # from the north-west
@@ -187,8 +210,10 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
             colours, ax=axes, label=as_text(str(layer.attrs.get("units", "")))
         )
         if isinstance(colours.norm, TwoSlopeNorm):
-            deep = MaxNLocator(4).tick_values(colours.get_clim()[0], 0)[1:-1]
-            bar.set_ticks([*deep, *range(-_REEF_M, 1, 10)])
+            low = colours.get_clim()[0]
+            deep = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, 0)
+            # A tick just below the reef's last one would run into it.
+            bar.set_ticks([*deep[(deep >= low) & (deep < low / 4)], *range(-_REEF_M, 1, 10)])
     axes.set_title(as_text(name.replace("_", " ").capitalize()))
     label_map(axes, is_geographic(grid), float(y.mean()))
 
@@ -197,11 +222,10 @@ def _draw_flags(
     axes: Axes, values: Floats, meanings: dict[int, str], place: dict[str, Any]
 ) -> None:
     present = [value for value in sorted(meanings) if np.any(values == value)]
-    # A meaning keeps its colour on every map, whichever others occur.
-    palette = [_FLAG_COLOURS[sorted(meanings).index(v) % len(_FLAG_COLOURS)] for v in present]
+    palette = [flag_colour(value, meanings) for value in present]
     axes.imshow(
         np.ma.masked_where(np.isnan(values), np.searchsorted(present, values)),
-        cmap=ListedColormap(palette or [_NO_DATA]),
+        cmap=ListedColormap(palette or [NO_DATA_COLOUR]),
         vmin=-0.5,
         vmax=len(present) - 0.5,
         interpolation="nearest",

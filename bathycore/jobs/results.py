@@ -1,6 +1,6 @@
 """What a method gives back: its product, warnings, a summary, tables and notes."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from bathycore.arrays import PathLike
+from bathycore.data.grids import grid_layers
 from bathycore.data.soundings import Soundings
+from bathycore.jobs.formatting import format_value, omitted_rows, readable_summary, readable_table
 from bathycore.jobs.provenance import plain
 
 if TYPE_CHECKING:
@@ -17,20 +19,7 @@ if TYPE_CHECKING:
 
 # No background colour, so that it reads in light and dark notebooks alike.
 _WARNING_STYLE = "border-left: 4px solid #d93025; padding-left: .6em"
-
-
-def format_value(value: Any) -> str:
-    """A summary value or table cell as people read it."""
-    value = plain(value)
-    if value is None:
-        return "–"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.0f}" if math.fabs(value) >= 1e4 else f"{value:.4g}"
-    if isinstance(value, list):
-        return ", ".join(map(format_value, value))
-    return str(value)
+_MOST_ROWS = 40
 
 
 def flat_table(table: pd.DataFrame) -> pd.DataFrame:
@@ -60,6 +49,11 @@ class Result:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def error_unit(self) -> str:
+        """The unit of figures such as `rmse`, whose keys do not name one."""
+        return ""
+
     def to_dict(self) -> dict[str, Any]:
         """`warnings`, the summary's keys, `tables` and `notes`, in the types of strict JSON."""
         tables = {name: flat_table(table).to_dict("records") for name, table in self.tables.items()}
@@ -83,7 +77,10 @@ class Result:
         return {}
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{key}={format_value(value)}" for key, value in self.summary.items())
+        figures = ", ".join(
+            f"{key}={format_value(value, key, self.error_unit)}"
+            for key, value in self.summary.items()
+        )
         warnings = "".join(f"Warning: {warning}\n" for warning in self.warnings)
         return f"{warnings}<{type(self).__name__} {figures}>"
 
@@ -92,11 +89,21 @@ class Result:
             f'<p style="{_WARNING_STYLE}"><strong>Warning:</strong> {escape(warning)}</p>'
             for warning in self.warnings
         ]
-        parts.append(pd.Series(self.summary).map(format_value).to_frame().to_html(header=False))
-        for title, table in self.tables.items():
-            cells = flat_table(table).map(format_value)
-            parts += [f"<h4>{escape(title)}</h4>", cells.to_html(index=False, max_rows=40)]
+        figures = pd.DataFrame(readable_summary(self.summary, self.error_unit))
+        parts.append(figures.to_html(header=False, index=False))
+        for title, cells, omitted in readable_tables(self, "`tables`"):
+            parts += [f"<h4>{escape(title)}</h4>", cells.to_html(index=False)]
+            parts += [f"<p>{omitted}</p>"] if omitted else []
         return "".join(parts + [f"<p>{escape(note)}</p>" for note in self.notes])
+
+
+def readable_tables(result: Result, whole: str) -> Iterator[tuple[str, pd.DataFrame, str]]:
+    """The title of each table, its first rows as text, and a remark if `whole` has more."""
+    for title, table in result.tables.items():
+        if rows := flat_table(table).head(_MOST_ROWS).to_dict("records"):
+            columns = readable_table(title, rows, result.error_unit)
+            cells = pd.DataFrame([c.cells for c in columns], [c.heading for c in columns]).T
+            yield title, cells, omitted_rows(len(rows), len(table), whole)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -104,6 +111,11 @@ class GridResult(Result):
     """A result whose product is `grid`."""
 
     grid: xr.Dataset
+
+    @property
+    def error_unit(self) -> str:
+        """The unit of the grid's main layer."""
+        return str(self.grid[grid_layers(self.grid)[0]].attrs.get("units", ""))
 
     def save(self, path: PathLike) -> None:
         """Write the grid as ``.nc``, ``.tif``, ``.bag`` or ``.xyz``."""

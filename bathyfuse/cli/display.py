@@ -3,6 +3,7 @@
 import json
 import logging
 import sys
+import textwrap
 import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -14,9 +15,11 @@ from bathycore.runtime.progress import Advance, shown_by
 from bathycore.version import PACKAGES
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bathycore.jobs.results import Result
 
-_MOST_ROWS = 40
+_HEADING_WIDTH = 8
 _SECONDS_BETWEEN_LINES = 10
 
 # What the running command has logged as a warning, and so has shown already.
@@ -32,7 +35,8 @@ def spelt(message: str) -> str:
 
 def show(result: "Result", as_json: bool = False) -> None:
     """Print a result's warnings, and then its summary, tables and notes."""
-    from bathycore.jobs.results import flat_table, format_value
+    from bathycore.jobs.formatting import readable_summary
+    from bathycore.jobs.results import readable_tables
 
     unseen = [warning for warning in result.warnings if warning not in _logged_warnings]
     for warning in unseen:
@@ -47,15 +51,29 @@ def show(result: "Result", as_json: bool = False) -> None:
         ] + result.warnings
         print(json.dumps(result.to_dict() | {"warnings": every}, indent=1))
         return
-    width = max(map(len, result.summary), default=0)
-    for key, value in result.summary.items():
-        print(f"{key:<{width}}  {format_value(value)}")
-    for title, table in result.tables.items():
-        if len(table):
-            cells = flat_table(table).map(format_value)
-            print(f"\n{title}\n{cells.to_string(index=False, max_rows=_MOST_ROWS)}")
+    figures = readable_summary(result.summary, result.error_unit)
+    width = max((len(name) for name, _ in figures), default=0)
+    lines = [f"{name:<{width}}  {text}" for name, text in figures]
+    for title, cells, omitted in readable_tables(result, "`--json`"):
+        lines += ["", title, *_table_lines(cells), *filter(None, [omitted])]
+    for line in lines:
+        print(line.replace("\xa0", " "))
     for note in result.notes:
         print(f"\nNote: {note}")
+
+
+def _table_lines(cells: "pd.DataFrame") -> list[str]:
+    """A heading that is wider than its figures takes several lines, to keep the table narrow."""
+    columns = []
+    for name, column in cells.items():
+        width = max(_HEADING_WIDTH, *map(len, column))
+        columns.append([*textwrap.wrap(str(name), width, break_long_words=False), *column])
+    height = max(map(len, columns))
+    padded = [
+        [text.rjust(max(map(len, column))) for text in [""] * (height - len(column)) + column]
+        for column in columns
+    ]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
 class _Messages(logging.Handler):

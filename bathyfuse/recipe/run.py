@@ -27,18 +27,26 @@ from bathyfuse.report.section import Section, result_section
 _MOST_LOG_LINES = 200
 
 
-def _fitted_inputs(stage: Stage, recipe: Recipe) -> list[StageInput]:
-    """The soundings that went into the models that `stage` checks."""
-    fitted: dict[str, StageInput] = {}
-    waiting = deque(stage.inputs["models"])
+def upstream_inputs(sources: Iterable[StageInput], recipe: Recipe) -> list[StageInput]:
+    """`sources` and all that went into them, as far back as the soundings."""
+    found: dict[str, StageInput] = {}
+    waiting = deque(sources)
     while waiting:
         source = waiting.popleft()
-        maker = recipe.stages.get(source.stage or "")
-        if source.kind == "soundings" and not (maker and maker.kind.gives == "elevation"):
-            fitted[repr(source)] = source
-        elif maker:
-            waiting += maker.sources
-    return list(fitted.values())
+        found[repr(source)] = source
+        if source.stage and not _is_survey(source, recipe):
+            waiting += recipe.stages[source.stage].sources
+    return list(found.values())
+
+
+def _is_survey(source: StageInput, recipe: Recipe) -> bool:
+    maker = recipe.stages.get(source.stage or "")
+    return source.kind == "soundings" and not (maker and maker.kind.gives == "elevation")
+
+
+def fitted_inputs(sources: Iterable[StageInput], recipe: Recipe) -> list[StageInput]:
+    """The soundings among `sources`, and those that went into them."""
+    return [source for source in upstream_inputs(sources, recipe) if _is_survey(source, recipe)]
 
 
 def _mark_simulated(result: Any) -> None:
@@ -92,7 +100,8 @@ def run_stage(stage: Stage, recipe: Recipe, entries: Mapping[str, Entry], folder
         if "fitted" in stage.kind.supplied:
             # A file that cannot be read was reported by the stage that would have fitted it.
             with quiet_readers():
-                arguments["fitted"] = values_of(_fitted_inputs(stage, recipe), Batch())
+                fitted = fitted_inputs(stage.inputs["models"], recipe)
+                arguments["fitted"] = values_of(fitted, Batch())
         if stage.kind.streams:
             arguments["output"] = folder / stage.product()
         result: Result = stage.kind.load()(**arguments)
@@ -147,7 +156,7 @@ def _without_folders(section: Section, folders: Iterable[Path]) -> Section:
     text = json.dumps(asdict(replace(section, pictures={})))
     for folder in sorted(map(str, folders), key=len, reverse=True):
         if (prefix := json.dumps(folder + os.sep)[1:-1]) in text:
-            text = re.sub(r'(?<=["( ])' + re.escape(prefix), "", text)
+            text = re.sub(r"""(?<=["'( ])""" + re.escape(prefix), "", text)
     return replace(Section(**json.loads(text)), pictures=section.pictures)
 
 

@@ -1,4 +1,4 @@
-"""Lay sections out as one HTML file that needs no network."""
+"""Lay a report out as one HTML file that needs no network."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,49 +6,39 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bathycore.arrays import PathLike
-from bathycore.jobs.results import format_value
-from bathycore.statistics.accuracy import SHARES_OF_DEPTH
+from bathycore.jobs.formatting import omitted_rows, readable_summary, readable_table
 from bathycore.version import __version__
 from bathycore.write.atomic import write_text
+from bathyfuse.report import answer, assets
+from bathyfuse.report.cells import ReportedGrid
 from bathyfuse.report.section import Section
+from bathyfuse.report.viewer import viewer_data
 
-_HEADINGS = {
-    "n": "points",
-    "mean": "bias",
-    "std": "std. dev.",
-    "rmse": "RMSE",
-    "r2": "R²",
-    "inside_95": "% inside 1.96 σ",
-    "covered": "% covered",
-    **{f"within_{share}": f"% within {share}\xa0%" for share in SHARES_OF_DEPTH},
-}
-_UNIT_ENDINGS = {
-    "m": "m",
-    "km": "km",
-    "mgal": "mGal",
-    "percent": "%",
-    "s": "s",
-    "km2": "km²",
-    "cm": "cm",
-}
+# A judgement: more rows than anyone reads on a page.
+_MOST_ROWS = 100
 
 
-def _heading(key: str) -> str:
-    """A key such as ``rmse_m`` as the words ``RMSE (m)``."""
-    stem, _, last = key.rpartition("_")
-    if key not in _HEADINGS and stem and last in _UNIT_ENDINGS and not stem.endswith("_m"):
-        return f"{_heading(stem)} ({_UNIT_ENDINGS[last]})"
-    return _HEADINGS.get(key, key.replace("_", " ").replace("rmse", "RMSE").replace("r2", "R²"))
-
-
-def _is_number(value: Any) -> bool:
-    return value is None or isinstance(value, int | float)
+def _setting(value: Any) -> str:
+    """A setting is shown as it was given, never rounded."""
+    if isinstance(value, list):
+        return ", ".join(map(_setting, value))
+    return "–" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def write_report(
-    title: str, sections: Sequence[Section], path: PathLike, recipe_text: str | None = None
+    title: str,
+    sections: Sequence[Section],
+    path: PathLike,
+    recipe_text: str | None = None,
+    *,
+    models: Sequence[ReportedGrid] = (),
+    full_tables: str = "The result's JSON",
 ) -> None:
-    """Write the report. Every piece of text is escaped, so a name with markup stays a name."""
+    """Write the report. Every piece of text is escaped, so a name with markup stays a name.
+
+    The first of `models` is the one that the report opens with; without any, it has no map.
+    `full_tables` tells the reader where the rest of a long table is.
+    """
     environment = Environment(
         loader=PackageLoader("bathyfuse.report", "."),
         autoescape=True,
@@ -56,13 +46,25 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(value=format_value, heading=_heading)
-    environment.tests["numeric"] = _is_number
+    environment.filters["setting"] = _setting
+    scripts = assets.scripts(with_map=bool(models))
     page = environment.get_template("page.html").render(
         title=title,
         sections=sections,
+        models=models,
+        verdicts=answer.verdicts(sections, models),
+        viewer=viewer_data(models) if models else None,
         simulated=any(section.simulated for section in sections),
         recipe_text=recipe_text,
         version=__version__,
+        styles=assets.styles(with_map=bool(models)),
+        scripts=scripts,
+        security_policy=assets.security_policy(scripts),
+        most_rows=_MOST_ROWS,
+        full_tables=full_tables,
+        answer=answer,
+        readable_summary=readable_summary,
+        readable_table=readable_table,
+        omitted_rows=omitted_rows,
     )
     write_text(page, path)

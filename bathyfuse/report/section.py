@@ -2,26 +2,32 @@
 
 import base64
 import io
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bathycore.data.grids import grid_axes, grid_crs, grid_layers, grid_steps_m
 from bathycore.geodesy.geometry import crs_label
 from bathycore.jobs.plots import plot_grid
-from bathycore.jobs.provenance import is_simulated, plain
+from bathycore.jobs.provenance import is_simulated, plain, stored_provenance
 from bathycore.jobs.results import GridResult, Result
+from bathyfuse.validation.independence import gaps_m, independence
+from bathyfuse.validation.validate import Validation
 
 _MAPPED_LAYERS = ("uncertainty", "source", "extrapolated", "flag")
+_MOST_GAPS = 10_000
 
 
 @dataclass
 class Section:
-    """`pictures` maps a description to a PNG in base 64; `tables` maps a title to its rows."""
+    """`pictures` maps a description to a PNG in base 64; `tables` maps a title to its rows.
+
+    `check` is filled for a validation, with what the reader needs to weigh its scores.
+    """
 
     title: str
     summary: dict[str, Any] = field(default_factory=dict)
@@ -34,6 +40,8 @@ class Section:
     simulated: bool = False
     is_validation: bool = False
     warnings: list[str] = field(default_factory=list)
+    error_unit: str = ""
+    check: dict[str, Any] = field(default_factory=dict)
 
 
 def _png(figure: Figure) -> str:
@@ -61,12 +69,21 @@ def _grid_facts(grid: xr.Dataset) -> dict[str, Any]:
     return facts
 
 
+def _check_facts(result: Validation) -> dict[str, Any]:
+    check, fitted = result.check, [part.on(result.grid) for part in result.fitted]
+    some = check[:: 1 + len(check) // _MOST_GAPS].on(result.grid)
+    facts = {
+        "independence": independence(result.grid, check, fitted),
+        "elevation_range_m": [check.elevation.min(), check.elevation.max()],
+        "median_gap_m": np.median(gaps_m(some, fitted)) if fitted else None,
+        "outside_grids": [],
+    }
+    return plain(facts)
+
+
 def model_section(title: str, grid: xr.Dataset) -> Section:
     """The maps of a stored grid, and how it was made if it says so."""
-    try:
-        made = dict(json.loads(grid.attrs.get("provenance", "{}")))
-    except (ValueError, TypeError):
-        made = {}  # another program's attribute of the same name
+    made = stored_provenance(grid)
     return Section(
         title,
         _grid_facts(grid),
@@ -86,8 +103,10 @@ def result_section(title: str, result: Result, inputs: Sequence[dict[str, str]] 
         list(result.notes),
         inputs=list(inputs),
         simulated=bool(result.summary.get("simulated")),
-        is_validation="Accuracy" in result.tables and not isinstance(result, GridResult),
+        is_validation=isinstance(result, Validation),
         warnings=list(result.warnings),
+        error_unit=result.error_unit,
+        check=_check_facts(result) if isinstance(result, Validation) else {},
     )
     if isinstance(result, GridResult):
         section.summary.update(_grid_facts(result.grid))

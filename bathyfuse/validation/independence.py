@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
+from bathycore.arrays import Floats
 from bathycore.data.grids import grid_axes, grid_crs, is_geographic, make_grid
 from bathycore.data.sampling import covers
 from bathycore.data.soundings import Soundings
@@ -13,6 +16,8 @@ from bathycore.errors import InputError
 from bathycore.geodesy.geometry import metric_points
 from bathycore.jobs.fingerprint import fitted_share
 from bathycore.jobs.provenance import describe_input, stored_provenance
+
+ALONE = "soundings alone"
 
 # Wide enough for positions rounded in a text file, too narrow for two separate measurements.
 _SAME_PLACE_M = 0.05
@@ -45,14 +50,32 @@ def reuse_warnings(grids: Mapping[str, xr.Dataset], check: Soundings) -> list[st
     return warnings
 
 
-def without_fitted(check: Soundings, fitted: Sequence[Soundings]) -> tuple[Soundings, int]:
-    """`check` less the points that `fitted` (in the same CRS) also holds, and their number."""
+def gaps_m(check: Soundings, fitted: Sequence[Soundings], within_m: float = np.inf) -> Floats:
+    """The distance from each check point to the nearest of `fitted`; infinite past `within_m`."""
     from scipy.spatial import cKDTree
 
     used = np.vstack([metric_points(part.x, part.y, check.geographic) for part in fitted])
     tree = cKDTree(used[np.isfinite(used).all(axis=1)])
     places = metric_points(check.x, check.y, check.geographic)
-    reused = np.isfinite(tree.query(places, distance_upper_bound=_SAME_PLACE_M)[0])
+    return tree.query(places, distance_upper_bound=within_m)[0]
+
+
+def independence(
+    grid: xr.Dataset, check: Soundings, fitted: Sequence[Soundings]
+) -> Literal["reused", "withheld", "separate", "unknown"]:
+    """How `check`, from which `fitted` are already left out, stands to the model `grid`."""
+    made = stored_provenance(grid)
+    # An old grid names only its files, and the rest of a file that was fitted in part is a check.
+    if ("places" in made or not fitted) and reuse_warnings({"": grid}, check):
+        return "reused"
+    if any(part.name == check.name and Path(part.name).suffix for part in fitted):
+        return "withheld"
+    return "separate" if "inputs" in made else "unknown"
+
+
+def without_fitted(check: Soundings, fitted: Sequence[Soundings]) -> tuple[Soundings, int]:
+    """`check` less the points that `fitted` (in the same CRS) also holds, and their number."""
+    reused = np.isfinite(gaps_m(check, fitted, _SAME_PLACE_M))
     if reused.all():
         raise InputError(
             f"{check.name}: every check point was also fitted, so it cannot check the model; "

@@ -1,7 +1,7 @@
 """Score models at check points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,12 +23,11 @@ from bathycore.read.grid import GridSource, read_grid
 from bathycore.read.soundings import SoundingsSource, read_soundings
 from bathycore.statistics.accuracy import accuracy
 from bathycore.statistics.standards import standards_table
-from bathyfuse.validation.independence import reuse_warnings, soundings_alone, without_fitted
+from bathyfuse.validation.independence import ALONE, reuse_warnings, soundings_alone, without_fitted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ALONE = "soundings alone"
 _ROUND_DEPTHS_M = (2, 5, 10, 15, 20, 30, 50, 100, 200, 500, *range(1000, 11000, 1000))
 
 
@@ -37,11 +36,18 @@ class Validation(Result):
     """The scores of one or more models. `summary` is of the first, whose grid is `grid`.
 
     `predicted` holds each model's elevation at `check`, the points that all of them cover.
+    `fitted` are the soundings that the models were said to be made from.
     """
 
     grid: xr.Dataset
     check: Soundings
     predicted: dict[str, Floats]
+    fitted: list[Soundings] = field(default_factory=list)
+
+    @property
+    def error_unit(self) -> str:
+        """Errors are in metres."""
+        return "m"
 
     def plot(self) -> "Figure":
         """Model against check, the histogram of errors, and where they lie."""
@@ -54,12 +60,15 @@ class Validation(Result):
         if Path(path).suffix.lower() != ".html":
             super().save(path)
             return
+        from bathyfuse.report.cells import ReportedGrid
         from bathyfuse.report.page import write_report
         from bathyfuse.report.section import model_section, result_section
 
         name = next(iter(self.predicted))
         checked = result_section("Validation", self, inputs=[describe_input(self.check)])
-        write_report(f"Validation of {name}", [model_section(name, self.grid), checked], path)
+        sections = [model_section(name, self.grid), checked]
+        model = ReportedGrid(name, self.grid, soundings=self.fitted)
+        write_report(f"Validation of {name}", sections, path, models=[model])
 
 
 @job("validate")
@@ -150,6 +159,7 @@ def validate(
         grid=first,
         check=points[shared],
         predicted=predicted,
+        fitted=known,
     )
 
 

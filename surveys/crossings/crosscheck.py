@@ -43,6 +43,11 @@ class CrosscheckResult(Result):
     difference_map: xr.Dataset
     points: pd.DataFrame
 
+    @property
+    def error_unit(self) -> str:
+        """Differences are in metres."""
+        return "m"
+
     def save(self, path: PathLike) -> None:
         """Write the figures (.json, .csv), the picture (.png) or the map (.nc, .tif)."""
         ending = check_output(path, OUTPUT_ENDINGS).suffix.lower()

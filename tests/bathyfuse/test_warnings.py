@@ -40,7 +40,7 @@ def test_a_result_shows_its_warnings_first_and_as_text(tmp_path):
     result = Result(summary={"count": 1}, notes=["routine"], warnings=["<b>odd</b>"])
     assert repr(result).startswith("Warning: <b>odd</b>\n")
     page = result._repr_html_()
-    assert page.index("&lt;b&gt;odd") < page.index("count") and "<b>" not in page
+    assert page.index("&lt;b&gt;odd") < page.index("Count") and "<b>" not in page
     result.save(tmp_path / "found.json")
     saved = json.loads((tmp_path / "found.json").read_text())
     assert next(iter(saved.items())) == ("warnings", ["<b>odd</b>"])
