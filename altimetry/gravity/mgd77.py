@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from altimetry.gravity.harmonics import normal_gravity
+from altimetry.products.positions import Coverage, on_earth
 from bathycore.arrays import Floats, PathLike
-from bathycore.errors import InputError
+from bathycore.errors import InputError, NoDataError
 from bathycore.geodesy.constants import MGAL
-from bathycore.geodesy.geometry import could_be_degrees
 from bathycore.read import vocabulary
-from bathycore.read.mgd77 import read_cruise_or_table
+from bathycore.read.mgd77 import is_cruise, read_cruise_or_table
 from bathycore.read.table import Table
 
 log = logging.getLogger(__name__)
@@ -41,16 +41,17 @@ def read_ship_gravity(source: CruiseSource) -> pd.DataFrame:
     """
     table = read_cruise_or_table(source)
     lon, lat = table.find(vocabulary.LONGITUDE), table.find(vocabulary.LATITUDE)
-    if not (lon and lat and table.find([*_ANOMALY, "GRA_OBS"]) and table.find(vocabulary.TIME)):
+    measured = table.find([*_ANOMALY, "GRA_OBS"])
+    if is_cruise(table) and not measured:
+        raise NoDataError(f"{table.name}: has no gravity; choose a cruise that measured gravity")
+    if not (lon and lat and measured and table.find(vocabulary.TIME)):
         raise InputError(
             f"{table.name}: is neither MGD77 nor MGD77T; as a table it needs the columns "
             "lon,lat,time,gravity_anomaly"
         )
     x, y = table.numbers(lon, angles=True), table.numbers(lat, angles=True)
-    if not could_be_degrees(x, y):
-        raise InputError(
-            f"{table.name}: lon and lat are not degrees; check that they are not swapped"
-        )
+    Coverage.of(x, y, None).checked(table.name)
+    x, y = on_earth(x, y)
     label = table.find(["SURVEY_ID", "cruise"])
     records = pd.DataFrame(
         {
@@ -62,7 +63,7 @@ def read_ship_gravity(source: CruiseSource) -> pd.DataFrame:
         }
     ).dropna(ignore_index=True)
     if records.empty:
-        raise InputError(
+        raise NoDataError(
             f"{table.name}: no record has a time, a position and a gravity anomaly; choose a "
             "cruise that measured gravity"
         )

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from altimetry.products.frames import Times, ellipsoid_shift_m, tai_to_utc
-from altimetry.products.layouts import LAYOUTS, Echoes, ProductFormat, Rate, Rule
+from altimetry.products.frames import Times, ellipsoid_axis_m, ellipsoid_shift_m, tai_to_utc
+from altimetry.products.ionosphere import smooth_ionosphere
+from altimetry.products.layouts import LAYOUTS, Echoes, ProductFormat, Rate
 from altimetry.products.missions import RangeWindow, find_mission, mission_name
 from altimetry.products.plain import described
 from altimetry.products.positions import Coverage, on_earth
+from altimetry.products.rules import Rule
 from altimetry.products.variables import Variables
 from bathycore.arrays import Bools, Floats
 from bathycore.errors import InputError
@@ -30,8 +32,10 @@ def find_product(variables: Variables) -> "Product | None":
     """The agency product in a netCDF file, or None if the file is of no layout in the table."""
     if variables.present("waveform|ssh"):
         return None
-    found = (Product(variables, layout) for layout in LAYOUTS if variables.present(layout.marker))
-    return next(found, None)
+    for layout in LAYOUTS:
+        if variables.present(layout.marker) and not variables.present(layout.lacks):
+            return Product(variables, layout)
+    return None
 
 
 class Product:
@@ -62,9 +66,14 @@ class Product:
         return self.layout.echoes is not None and self._has(self.layout.echoes.waveform)
 
     @property
-    def has_heights(self) -> bool:
-        """Whether the file holds the agency's ranges or anomalies."""
-        return self._has(self.layout.slow.range) or self._has(self.layout.anomaly)
+    def has_only_echoes(self) -> bool:
+        """Whether the file holds waveforms, and none of the agency's ranges."""
+        return self.has_echoes and not self._has(self.layout.slow.range)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the file says that it is simulated."""
+        return bool(self._attrs.get("simulated"))
 
     def height_rate(self, high_rate: bool) -> Rate:
         """The rate at which `heights` come."""
@@ -112,10 +121,12 @@ class Product:
             records["mean_sea_surface"] = self._at(rate, mean_surface.strip("|")) + shift
         if self._has(layout.anomaly):
             ssh = self._values(layout.anomaly) + records["mean_sea_surface"]
+            if layout.anomaly_needs:
+                ssh[np.isnan(self._bridged(layout.anomaly_needs))] = np.nan
         else:
             ssh = self._values(rate.altitude) + shift - self._values(rate.range)
             ssh -= self._correction(rate)
-        rules = (*rate.rules, *layout.slow.rules, *layout.surface)
+        rules = (*(() if rate is layout.slow else rate.rules), *self._slow_rules(), *layout.surface)
         records["ssh"] = np.where(self._rejected(rate, rules), np.nan, ssh)
         return self._dataset(records, rate)
 
@@ -143,7 +154,8 @@ class Product:
 
     def _dataset(self, records: dict[str, Any], rate: Rate) -> xr.Dataset:
         how = f"{self.layout.name}, {'1 Hz' if rate is self.layout.slow else 'high rate'}"
-        return described(records, mission=self.mission, layout=how)
+        mark = {"simulated": "yes"} if self.simulated else {}
+        return described(records, mission=self.mission, layout=how, **mark)
 
     def _has(self, choices: str) -> bool:
         return bool(self._variables.present(choices))
@@ -176,8 +188,10 @@ class Product:
 
     def _to_wgs84(self, lat: Floats) -> Floats:
         stated = (self._attrs[name] for name in _AXIS_ATTRIBUTES if name in self._attrs)
-        axis_m = float(next(stated, self.layout.ellipsoid_axis_m))
-        return ellipsoid_shift_m(lat, axis_m, str(self.path))
+        axis_m = next(stated, None)
+        if axis_m is None and "ellipsoid" in self._attrs:
+            axis_m = ellipsoid_axis_m(str(self._attrs["ellipsoid"]), str(self.path))
+        return ellipsoid_shift_m(lat, float(axis_m or self.layout.ellipsoid_axis_m), str(self.path))
 
     def _at(self, rate: Rate, choices: str) -> Floats:
         return self._resampled(self._values(choices), rate)
@@ -201,18 +215,22 @@ class Product:
         found = np.where(nearest | bridged, values[closest], np.interp(to_s, from_s, values))
         return np.where(np.abs(from_s[closest] - to_s) <= _NEAR_S, found, np.nan)
 
+    def _slow_rules(self) -> tuple[Rule, ...]:
+        rules = {rule.name: rule for rule in self.layout.slow.rules}
+        for start, own in self.layout.rules_by_mission.items():
+            if self.mission.lower().startswith(start):
+                rules |= {rule.name: rule for rule in own}
+        return tuple(rules.values())
+
     def _rejected(self, rate: Rate, rules: tuple[Rule, ...]) -> Bools:
         rejected = np.zeros(len(self._values(rate.time)), bool)
         for rule in rules:
-            if self._has(rule.name):
-                flag = self._resampled(self._values(rule.name), rate, nearest=True)
-                code = np.nan_to_num(flag).astype(np.int64)
-                if rule.most:
-                    rejected |= flag > rule.most
-                elif rule.bits:
-                    rejected |= code & rule.bits != 0
-                else:
-                    rejected |= np.isfinite(flag) & ~np.isin(code, rule.keep)
+            for name in self._variables.present(rule.name)[:1]:
+                values = self._values(name)
+                broken = rule.rejects(values, self._variables.stored[name].__dict__).astype(float)
+                # A missing class takes that of its neighbour in time.
+                broken[np.isnan(values) & (broken == 0)] = np.nan
+                rejected |= self._resampled(broken, rate, nearest=True) == 1
         return rejected
 
     def _correction(self, rate: Rate) -> Floats:
@@ -231,15 +249,26 @@ class Product:
         An alternative is moved to meet the values on both sides of a gap, because a step in a
         correction would pass for a slope of the geoid.
         """
-        slow = self.layout.slow
-        record = np.arange(len(self._values(slow.time)))
+        record = np.arange(len(self._values(self.layout.slow.time)))
         values = np.full(len(record), np.nan)
         for name in self._names(choices):
-            other = self._at(slow, name).copy()
-            if self.layout.radiometer and "rad_wet" in name:
-                other[self._rejected(slow, (self.layout.radiometer,))] = np.nan
+            other = self._edited(name)
             both = np.isfinite(values + other)
             if both.any():
                 other += np.interp(record, record[both], (values - other)[both])
             values = np.where(np.isnan(values), other, values)
+        return values
+
+    def _edited(self, name: str) -> Floats:
+        """One variable of a correction at 1 Hz, without the values that were measured badly."""
+        layout, slow = self.layout, self.layout.slow
+        rules = tuple(rule for rule in layout.limits if rule.name == name)
+        if layout.radiometer and "rad_wet" in name:
+            rules += (layout.radiometer,)
+        if name == layout.raw_ionosphere:
+            rules += (*self._slow_rules(), *layout.surface)
+        values = np.where(self._rejected(slow, rules), np.nan, self._at(slow, name))
+        if name == layout.raw_ionosphere:
+            seconds = (self.times(slow) - np.datetime64("2000")) / np.timedelta64(1, "s")
+            return smooth_ionosphere(seconds, values)
         return values

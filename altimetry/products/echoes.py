@@ -79,7 +79,7 @@ def outline_echoes(
                 window=window,
                 count=len(times),
                 variables=frozenset({"waveform", *_PER_RECORD} - {"track"}),
-                simulated=False,
+                simulated=product.simulated,
                 layout=product.layout.name,
                 coverage=runs,
                 first_times=times[runs.starts],

@@ -12,13 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from altimetry.products.agency import find_product
+from altimetry.products.echoes import outline_echoes
 from altimetry.products.frames import FRAME
 from altimetry.products.layouts import LAYOUTS
 from altimetry.products.missions import UNKNOWN_MISSION, mission_name
 from altimetry.products.passes import pass_starts
 from altimetry.products.plain import described, frame_shift_m, on_records
 from altimetry.products.positions import coverage_of_records, on_earth, plain_file_misses, within
-from altimetry.products.variables import open_variables
+from altimetry.products.variables import Variables, open_variables
 from bathycore.arrays import PathLike
 from bathycore.data.grids import flag_meanings
 from bathycore.errors import InputError
@@ -112,6 +113,18 @@ def heights_in_parts(
                 yield part
 
 
+def misses_area(variables: Variables, area: Region | None, high_rate: bool = True) -> bool:
+    """Whether an open file holds heights or echoes along tracks, and none of them in the area."""
+    if area is None:
+        return False
+    if product := find_product(variables):
+        rate = (
+            product.echo_format()[0] if product.has_only_echoes else product.height_rate(high_rate)
+        )
+        return product.coverage(rate, area).checked(str(variables.path), warn=False).is_empty
+    return bool(variables.present("ssh|waveform")) and plain_file_misses(variables, area)
+
+
 def _whole_passes(part: xr.Dataset) -> int:
     """How many records come before the last pass, which may go on; 0 if they are out of order."""
     count, starts = part.sizes["record"], np.flatnonzero(pass_starts(part))
@@ -133,43 +146,44 @@ def _open_heights(
     None stands for a netCDF file that misses the area.
     """
     if isinstance(source, xr.Dataset):
-        return _retracked(source) if _is_bare_echoes(source) else source
+        if not _is_bare_echoes(source):
+            return source
+        return _retracked(source, area) if outline_echoes(source, None, area) else None
     if isinstance(source, pd.DataFrame) or not _is_netcdf(path := require_file(source)):
         return _from_table(read_table(source))
     with open_variables(path) as variables:
-        if product := find_product(variables):
-            bare = product.has_echoes and not product.has_heights
-            rate = product.echo_format()[0] if bare else product.height_rate(high_rate)
-            # Retracking gives its own warning.
-            if product.coverage(rate, area).checked(str(path), warn=not bare).is_empty:
-                return None
-            if not bare:
-                heights = product.heights(rate)
-                log.info("%s: %s", path, heights.attrs["layout"])
-                return heights
-        elif variables.present("ssh|waveform") and plain_file_misses(variables, area):
+        if misses_area(variables, area, high_rate):
             return None
+        product = find_product(variables)
+        if product and not product.has_only_echoes:
+            rate = product.height_rate(high_rate)
+            product.coverage(rate, area).checked(str(path))
+            heights = product.heights(rate)
+            log.info("%s: %s", path, heights.attrs["layout"])
+            return heights
     if product:
-        return _retracked(path)
+        return _retracked(path, area)
     plain = stack.enter_context(open_netcdf(path))
     if not _is_bare_echoes(plain):
         log.info("%s: plain layout", path)
         return plain
     if most_records is None or max(plain["waveform"].shape, default=0) <= most_records:
-        return _retracked(path)
+        return _retracked(path, area)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-    return stack.enter_context(_retracked(path, folder / "heights.nc"))
+    return stack.enter_context(_retracked(path, area, folder / "heights.nc"))
 
 
 def _is_bare_echoes(dataset: xr.Dataset) -> bool:
     return "waveform" in dataset and "ssh" not in dataset
 
 
-def _retracked(source: Path | xr.Dataset, output: Path | None = None) -> xr.Dataset:
+def _retracked(
+    source: Path | xr.Dataset, area: Region | None, output: Path | None = None
+) -> xr.Dataset:
     # Imported here so that reading heights does not load the compiled kernels.
     from altimetry.retracking.retrack import retrack
 
-    return retrack(source, output=output).heights
+    return retrack(source, region=area, output=output).heights
 
 
 def _is_netcdf(path: Path) -> bool:

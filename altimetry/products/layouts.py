@@ -4,27 +4,17 @@ A name may list alternatives, best first, as ``"a|b"``, and may end in ``*`` to 
 version of a model. Where a correction's first choice has gaps, the next one bridges them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from altimetry.products.rules import Rule
 
 WGS84_AXIS_M = 6_378_137.0
 TOPEX_AXIS_M = 6_378_136.3
-# Twice the scatter of a second's ranges over a rough sea. More means land, ice or rain.
+# Judgement: twice the scatter of a second's ranges over a rough sea. More is land, ice or rain.
 _MOST_SCATTER_M = 0.25
 # Of the six classes of rain: none, probably none, and not tested.
 _DRY = (0, 3, 5)
-
-
-@dataclass(frozen=True)
-class Rule:
-    """A variable that rejects a record: a flag not in `keep`, any of `bits`, or more than `most`.
-
-    A rule whose variable is not in the file rejects nothing, since subsets often drop flags.
-    """
-
-    name: str
-    keep: tuple[int, ...] = (0,)
-    bits: int = 0
-    most: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +58,8 @@ class ProductFormat:
     ----------
     marker
         A variable by which the family is known, once those before it in `LAYOUTS` are ruled out.
+    lacks
+        Variables that the family never has, if its marker is another family's too.
     corrections, later_corrections
         What is subtracted from altitude minus range. Only some versions have the later ones.
     surface
@@ -77,7 +69,15 @@ class ProductFormat:
     ellipsoid_axis_m
         Semi-major axis of the ellipsoid, for a file that does not state it.
     anomaly
-        Sea level anomaly, for extracts that hold it instead of the range.
+        Sea level anomaly, for files that hold it instead of the range or of some corrections.
+    anomaly_needs
+        A correction that the anomaly holds. Where it is void, so is the anomaly.
+    raw_ionosphere
+        The dual-frequency delay as measured, which is smoothed before use.
+    limits
+        Rules for measured corrections. The next alternative takes over where one is broken.
+    rules_by_mission
+        Rules that replace those of 1 Hz on the same variable, by how the mission's name begins.
     """
 
     name: str
@@ -93,6 +93,11 @@ class ProductFormat:
     ellipsoid_axis_m: float = WGS84_AXIS_M
     atomic_time: bool = False
     anomaly: str = ""
+    anomaly_needs: str = ""
+    lacks: str = ""
+    raw_ionosphere: str = ""
+    limits: tuple[Rule, ...] = ()
+    rules_by_mission: Mapping[str, tuple[Rule, ...]] = field(default_factory=dict)
 
 
 def _rate(suffix: str, range_name: str = "", *rules: Rule, mss: str = "") -> Rate:
@@ -128,7 +133,7 @@ _CRYOSAT = ProductFormat(
 )
 
 _JASON_D = ProductFormat(
-    "Jason GDR-D/E",
+    "Jason GDR-C/D/E",
     marker="iono_corr_alt_ku",
     ellipsoid_axis_m=TOPEX_AXIS_M,
     slow=_rate(
@@ -147,7 +152,9 @@ _JASON_D = ProductFormat(
     ),
     later_corrections=("hf_fluctuations_corr",),
     surface=(Rule("surface_type"), Rule("ice_flag")),
-    radiometer=Rule("rad_surf_type", keep=(0, 1)),
+    # Land is 1 in GDR-C. From GDR-D it is 2, and 1 is a coast where the correction still holds.
+    radiometer=Rule("rad_surf_type", keep=(0, 1), meaning="land"),
+    raw_ionosphere="iono_corr_alt_ku",
 )
 
 _SARAL = ProductFormat(
@@ -171,7 +178,7 @@ _SARAL = ProductFormat(
     ),
     later_corrections=("hf_fluctuations_corr", "ocean_tide_non_equil", "internal_tide"),
     surface=(Rule("surf_class|surface_type"), Rule("ice_flag")),
-    radiometer=Rule("rad_surf_type"),
+    radiometer=Rule("rad_surf_type", meaning="land"),
 )
 
 # In ice mode (state 3) the gates are four times as long and the ocean range is void.
@@ -199,7 +206,7 @@ _ERS = ProductFormat(
     ),
     later_corrections=("ocean_tide_non_equil",),
     surface=(Rule("surface_type"), Rule("ice_flag")),
-    radiometer=Rule("rad_surf_type"),
+    radiometer=Rule("rad_surf_type", meaning="land"),
 )
 
 _ESA_SLOW = _rate(
@@ -234,9 +241,10 @@ _ENVISAT = ProductFormat(
     ),
     later_corrections=("ocean_tide_non_eq_01",),
     surface=(Rule("surf_class_20|surf_class_01"), _ESA_NO_ICE),
-    radiometer=Rule("rad_surf_type_01"),
+    radiometer=Rule("rad_surf_type_01", meaning="land"),
 )
 
+_SENTINEL_3_WET = "gpd_wet_tropo_cor_01|rad_wet_tropo_cor_01_ku|mod_wet_tropo_cor_zero_altitude_01"
 _SENTINEL_3 = ProductFormat(
     "Sentinel-3 L2",
     marker="mod_dry_tropo_cor_zero_altitude_01",
@@ -251,13 +259,26 @@ _SENTINEL_3 = ProductFormat(
     echoes=Echoes("waveform_20_ku", "tracker_range_20_ku", range_terms=("cog_cor_01",)),
     corrections=(
         "mod_dry_tropo_cor_zero_altitude_01",
-        "gpd_wet_tropo_cor_01|rad_wet_tropo_cor_01_ku|mod_wet_tropo_cor_zero_altitude_01",
-        "iono_cor_alt_filtered_01_ku|iono_cor_gim_01_ku",
+        _SENTINEL_3_WET,
+        "iono_cor_alt_filtered_01_ku|iono_cor_gim_01_ku|iono_cor_alt_01_ku",
         *(*_ESA_COMMON, "inv_bar_cor_01"),
     ),
     later_corrections=("hf_fluct_cor_01", "ocean_tide_non_eq_01", "internal_tide_sol1_01"),
     surface=(Rule("surf_type_20_ku|surf_type_01"), _ESA_NO_ICE),
-    radiometer=Rule("rad_surf_type_01"),
+    radiometer=Rule("rad_surf_type_01", meaning="land"),
+    raw_ionosphere="iono_cor_alt_01_ku",
+)
+
+# The reduced product lists only the coarser ocean tide, but its anomaly was made with the finer.
+_SENTINEL_3_REDUCED = replace(
+    _SENTINEL_3,
+    name="Sentinel-3 L2 reduced",
+    lacks="ocean_tide_sol2_01|time_20_ku",
+    fast=None,
+    echoes=None,
+    corrections=tuple(name.replace("_sol2_", "_sol1_") for name in _SENTINEL_3.corrections),
+    anomaly="ssha_01_ku",
+    anomaly_needs=_SENTINEL_3_WET,
 )
 
 
@@ -299,37 +320,77 @@ _GDR_F = ProductFormat(
         Rule("data_20/surface_classification_flag|data_01/surface_classification_flag"),
         Rule("data_01/rad_sea_ice_flag"),
     ),
-    radiometer=Rule("data_01/rad_wet_tropo_cor_qual|data_01/rad_surface_type_flag"),
+    radiometer=Rule("data_01/rad_wet_tropo_cor_qual|data_01/rad_surface_type_flag", meaning="land"),
 )
 
+
+def _rads_flags(*bits: int) -> Rule:
+    """Bit 5 marks all that is not ocean. The manual's table lists the others."""
+    return Rule("flags", bits=sum(1 << bit for bit in (5, *bits)))
+
+
+def _rads_ranges(scatter_m: float, fewest: int) -> tuple[Rule, Rule]:
+    """The largest scatter of a second's ranges, and the fewest of them."""
+    return (
+        Rule("range_rms|range_rms_ku|range_rms_ka", most=scatter_m),
+        Rule("range_numval|range_numval_ku|range_numval_ka", least=fewest),
+    )
+
+
+# Published: the masks and limits are RADS's defaults. Where those of the wave height and of the
+# radiometer differ between missions, the widest are taken.
 _RADS = ProductFormat(
     "RADS",
     marker="sla|tide_solid",
     ellipsoid_axis_m=TOPEX_AXIS_M,
     slow=Rate(
-        *(
-            "time",
-            "lon",
-            "lat",
-            "alt|alt_gdr*|alt_reaper|alt_eig*|alt_std*",
-            "range|range_ku|range_ka",
-        ),
+        "time|time_2000|time_1950|time_mjd",
+        "lon",
+        "lat",
+        "alt|alt_poe*|alt_gdr*|alt_reaper|alt_eig*|alt_std*|alt_cnes|alt_slcci|alt_gfz|alt_pgs7777",
+        "range|range_ku|range_ka",
         mean_sea_surface="mss|mss_dtu*|mss_cnescls*|mss_*",
-        rules=(Rule("flags", bits=1 << 11),),
+        rules=(
+            _rads_flags(3, *range(6, 16)),
+            *_rads_ranges(0.4, 17),
+            Rule("swh|swh_ku|swh_ka", least=-0.5, most=8),
+            Rule("sig0|sig0_ku|sig0_ka", least=6, most=27),
+            Rule("sla|ssha", least=-3, most=3),
+        ),
     ),
+    rules_by_mission={
+        "jason": _rads_ranges(0.17, 16),
+        "saral": _rads_ranges(0.17, 33),
+        # Judgement: RADS tests bit 5 alone, but a suspect range or orbit would make false slopes.
+        "cryosat": (_rads_flags(6, 7, 8, 11, 15), *_rads_ranges(0.18, 17)),
+        "envisat": (_rads_flags(3, 6, 8, 9, 10, 11, 15),),
+        "geosat": (_rads_flags(3, *range(6, 11), 14, 15), *_rads_ranges(0.25, 9)),
+        "gfo": (_rads_flags(3, 6, *range(8, 16)), *_rads_ranges(0.25, 9)),
+        "topex": (_rads_flags(3, 6, 7, 8, 14, 15), *_rads_ranges(0.15, 9)),
+        "poseidon": (_rads_flags(6, 7, 8),),
+    },
     anomaly="sla",
     corrections=(
-        "dry_tropo|dry_tropo_era*|dry_tropo_ecmwf",
-        "wet_tropo|wet_tropo_rad|wet_tropo_era*|wet_tropo_ecmwf",
-        "iono|iono_alt_smooth|iono_gim|iono_nic09",
-        "ssb|ssb_cls|ssb_hyb|ssb_tran2019|ssb_bm3",
+        "dry_tropo|dry_tropo_era*|dry_tropo_ecmwf|dry_tropo_ncep",
+        "wet_tropo|wet_tropo_rad|wet_tropo_era*|wet_tropo_ecmwf|wet_tropo_ncep",
+        "iono|iono_alt_smooth|iono_gim|iono_alt|iono_nic09",
+        "ssb|ssb_cls|ssb_hyb|ssb_tran2019|ssb_tran2019_3d|ssb_tran2012|ssb_bm3",
         "tide_ocean|tide_ocean_fes*|tide_ocean_got*",
         "tide_load|tide_load_fes*|tide_load_got*",
-        *("tide_solid", "tide_pole", "inv_bar|inv_bar_mog2d|inv_bar_static"),
+        *("tide_solid", "tide_pole"),
+        "dac|inv_bar|dac_era5|inv_bar_mog2d|inv_bar_mog2d_era|inv_bar_static",
     ),
-    later_corrections=("ref_frame_offset",),
-    # Continental ice, land, and any other water than the ocean.
-    surface=(Rule("flags", bits=1 << 2 | 1 << 4 | 1 << 5),),
+    later_corrections=("ref_frame_offset", "tide_internal"),
+    raw_ionosphere="iono_alt",
+    limits=(
+        Rule("wet_tropo_rad", least=-0.6, most=0.05),
+        Rule("iono_alt_smooth", least=-0.4, most=0.04),
+    ),
+    # Land, and any other water than the ocean.
+    surface=(_rads_flags(4), Rule("surface_type")),
 )
 
-LAYOUTS = (_CRYOSAT, _GDR_F, _SENTINEL_3, _ENVISAT, _ERS, _JASON_D, _SARAL, _RADS)
+LAYOUTS = (
+    *(_CRYOSAT, _GDR_F, _SENTINEL_3_REDUCED, _SENTINEL_3),
+    *(_ENVISAT, _ERS, _JASON_D, _SARAL, _RADS),
+)

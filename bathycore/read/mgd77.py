@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from bathycore.arrays import Floats, PathLike
-from bathycore.errors import InputError
+from bathycore.errors import InputError, NoDataError
 from bathycore.read.files import NETCDF_ENDINGS, open_netcdf, reading, require_file
 from bathycore.read.table import Table, read_table
 from bathycore.read.text import first_bytes, read_text
@@ -90,7 +90,7 @@ def read_cruise_or_table(source: PathLike | pd.DataFrame | Table) -> Table:
     table = _cruise_file(require_file(source)) if isinstance(source, str | os.PathLike) else None
     table = table or read_table(source)
     names = {column.upper() for column in table.columns}
-    if not (names & set(_MEASURED) and names & {"TIMEZONE", "NAV_QUALCO"}):
+    if not (names & set(_MEASURED) and is_cruise(table)):
         return table
     table = replace(table, frame=table.frame.rename(columns=str.upper))
     measured = _trusted_values(table)
@@ -100,13 +100,19 @@ def read_cruise_or_table(source: PathLike | pd.DataFrame | Table) -> Table:
     return replace(table, frame=frame)
 
 
+def is_cruise(table: Table) -> bool:
+    """Whether a table has MGD77's own fields."""
+    return bool({column.upper() for column in table.columns} & {"TIMEZONE", "NAV_QUALCO"})
+
+
 def with_depths(table: Table) -> Table:
     """A cruise that holds only travel times, with the depths that follow from them."""
-    if "BAT_TTIME" not in table.frame or np.isfinite(_field(table, "CORR_DEPTH")).any():
+    has_own_fields = "BAT_TTIME" in table.frame or table.how.startswith("MGD77")
+    if not has_own_fields or np.isfinite(_field(table, "CORR_DEPTH")).any():
         return table
     depth_m = _field(table, "BAT_TTIME") * _NOMINAL_SPEED_M_S / 2
     if not np.isfinite(depth_m).any():
-        raise InputError(f"{table.name}: has no usable depth; choose a cruise that measured depth")
+        raise NoDataError(f"{table.name}: has no usable depth; choose a cruise that measured depth")
     log.warning(
         "%s: holds travel times and no corrected depths; they are read at %g m/s, which may be "
         "wrong by 3 %% of the depth",
