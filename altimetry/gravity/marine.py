@@ -23,6 +23,7 @@ from altimetry.gravity.inversion import (
     widened,
     working_axes,
 )
+from altimetry.gravity.land import flag_land, read_land, without_fill
 from altimetry.gravity.mgd77 import CruiseSource
 from altimetry.gravity.observations import (
     ObservationGroup,
@@ -35,7 +36,8 @@ from altimetry.gravity.surfaces import Surfaces
 from altimetry.gravity.tiles import REACH_KM
 from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
-from altimetry.tracks.prepare import MissionTracks, prepare_tracks, within
+from altimetry.products.positions import within
+from altimetry.tracks.prepare import MissionTracks, prepare_tracks
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats, as_list
 from bathycore.data.grids import make_grid
@@ -48,6 +50,7 @@ from bathycore.jobs.provenance import is_simulated
 from bathycore.jobs.results import GridResult, Result
 from bathycore.read.batch import Batch
 from bathycore.read.grid import GridSource
+from bathycore.read.vector import LinesSource
 
 FURTHEST_LATITUDE = 89.0
 # Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
@@ -71,6 +74,7 @@ def marine_gravity(
     ship_gravity: CruiseSource | Sequence[CruiseSource] = (),
     ship_noise_mgal: float = 2.0,
     dynamic_topography: GridSource | None = None,
+    land: GridSource | LinesSource | None = None,
     rate_hz: float = 2.0,
     cap_degrees: float | None = None,
     strict: bool = False,
@@ -110,6 +114,9 @@ def marine_gravity(
         The standard deviation of the ship gravity.
     dynamic_topography
         A grid in metres, to subtract from `tracks` and `geoid`.
+    land
+        Closed shorelines, or a grid of elevations, by which to flag the nodes on land. A mean sea
+        surface needs it, so that its fill over land is left out.
     rate_hz
         Average the heights to this rate.
     cap_degrees
@@ -122,7 +129,7 @@ def marine_gravity(
     -------
     GridResult
         With `gravity_anomaly` and `uncertainty` (mGal), `north_deflection` and `east_deflection`
-        (microradians), and `extrapolated` for nodes over 12 km from any data.
+        (microradians), and `extrapolated` for nodes on land or over 12 km from any data.
 
     References
     ----------
@@ -145,13 +152,17 @@ def marine_gravity(
     _check_settings(region, method, rate_hz, ship_noise_mgal, cap_degrees)
     working_axes(lon, lat, region)  # refuses a job that cannot fit, before anything is read
     batch, ship_batch = Batch(strict), Batch(strict)
-    files = _sort_inputs(tracks, geoid, deflections, batch)
     cruises = read_cruises(ships, ship_batch) if (ships := as_list(ship_gravity)) else None
     model = _read_reference(reference, max_degree)
     cap = cap_degrees or default_cap(model.degree if model else None)
     area = widened(Region(lon[0], lon[-1], lat[0], lat[-1]), cap)
+    files = _sort_inputs(tracks, geoid, deflections, area, batch)
+    land_map = None if land is None else read_land(land, region, area)
     topography = _read_topography(dynamic_topography, region, area)
-    geoids = [grid_inputs.read_geoid(source, area) for source in files["geoid"]]
+    geoids = [
+        without_fill(grid_inputs.read_geoid(source, area, topography is not None), land_map)
+        for source in files["geoid"]
+    ]
     pairs = [files["deflections"]] if files["deflections"] else []
     tilts = [grid_inputs.read_deflections(pair, area, deflection_unit) for pair in pairs]
     # A coarse grid's outermost nodes may lie a little beyond the area.
@@ -163,8 +174,8 @@ def marine_gravity(
         sea_surface_m = surfaces.sea_surface_m
         missions = prepare_tracks(files["tracks"], area, sea_surface_m, store, rate_hz, batch)
         batch.check()
-        if files["tracks"]:
-            _check_tracks_reach(region, store, files["tracks"][0])
+        if given := files["tracks"] + files["outside"]:
+            _check_tracks_reach(region, store, given[0])
         grids = [from_geoid(grid, surfaces) for grid in geoids]
         grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
         if method == "ivm" and len(grids) == 1 and not missions and cruises is None:
@@ -193,6 +204,8 @@ def marine_gravity(
         notes=_notes(grid, model, cruises is not None) + findings.notes,
         warnings=_warnings(grid, model, missions, grids),
     )
+    flag_land(result, land_map, geoids, surfaces)
+    result.summary |= _figures(result.grid)
     if repeats := sum(mission.repeats for mission in missions):
         result.summary["repeated_heights"] = repeats
         result.notes.append(f"{repeats} heights were given more than once, and count once.")
@@ -214,8 +227,15 @@ def _check_settings(
     check_cap(cap)
 
 
-def _sort_inputs(tracks: Any, geoid: Any, deflections: Any, batch: Batch) -> dict[str, list[Any]]:
-    files = {"tracks": [], "geoid": as_list(geoid), "deflections": as_list(deflections)}
+def _sort_inputs(
+    tracks: Any, geoid: Any, deflections: Any, area: Region, batch: Batch
+) -> dict[str, list[Any]]:
+    files = {
+        "tracks": [],
+        "outside": [],
+        "geoid": as_list(geoid),
+        "deflections": as_list(deflections),
+    }
     # A file named twice, as overlapping patterns do, would count as twice the evidence.
     distinct = {
         Path(source).resolve() if isinstance(source, str | Path) else id(source): source
@@ -223,7 +243,7 @@ def _sort_inputs(tracks: Any, geoid: Any, deflections: Any, batch: Batch) -> dic
     }
     for source in distinct.values():
         with batch.trying(source):
-            files[grid_inputs.grid_kind(source) or "tracks"].append(source)
+            files[grid_inputs.grid_kind(source, area) or "tracks"].append(source)
     batch.check()
     if not any(files.values()):
         raise InputError("there is nothing to compute from; give tracks, `geoid` or `deflections`")

@@ -9,7 +9,7 @@ from bathyfuse.cli.job import Job, JobCommand
 JOB = JobCommand(
     "altimetry:marine_gravity",
     panels={
-        "Other inputs": "dynamic_topography geoid deflections deflection_unit "
+        "Other inputs": "dynamic_topography land geoid deflections deflection_unit "
         "deflections_are_slopes ship_gravity ship_noise_mgal"
     },
 )
