@@ -16,9 +16,9 @@ MOST_LISTED_FILES = 100
 # A judgement: some seconds of reading. A job uses a hundredth of a larger archive, so to hash it
 # would take longer than the job.
 MOST_HASHED_BYTES = 2_000_000_000
-# The coarsest clock of a file system, FAT's. A file that is younger could change again and keep
-# its times.
-_CLOCK_TICK_NS = 2_000_000_000
+# How long a file's times may stand still: 2 s where they are whole seconds, as on FAT, and else a
+# tick of the system's clock, with a margin.
+_COARSE_TICK_NS, _FINE_TICK_NS = 2_000_000_000, 50_000_000
 
 
 def is_collection(files: Sized) -> bool:
@@ -42,6 +42,15 @@ def file_status(path: PathLike) -> os.stat_result | None:
 def stamp(status: os.stat_result) -> str:
     """What changes whenever a file does. Programs can set the first time, but not the second."""
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def is_settled(status: os.stat_result) -> bool:
+    """Whether a file is old enough that any further change to it must change its `stamp`."""
+    now = time.time_ns()
+    for changed in (status.st_mtime_ns, status.st_ctime_ns):
+        if abs(now - changed) < (_FINE_TICK_NS if changed % 1_000_000_000 else _COARSE_TICK_NS):
+            return False
+    return True
 
 
 def listing_sha256(rows: Iterable[tuple[str, object]]) -> str:
@@ -77,8 +86,8 @@ class HashIndex:
         if found := self._to_save.get(key) or self._known.get(key):
             self._to_save[key] = found
             return found
-        is_young = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) < _CLOCK_TICK_NS
-        (self._young if is_young else self._to_save)[key] = found = _read_sha256(path)
+        kept = self._to_save if is_settled(status) else self._young
+        kept[key] = found = _read_sha256(path)
         return found
 
 

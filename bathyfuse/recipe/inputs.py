@@ -14,11 +14,12 @@ from bathycore.arrays import as_list
 from bathycore.errors import InputError
 from bathycore.read.files import is_url, public_url, require_file
 from bathycore.read.grid import read_grid, read_unless_large
-from bathycore.read.patterns import is_pattern, matching_paths
+from bathycore.read.patterns import is_pattern
 from bathycore.read.soundings import read_soundings
 from bathycore.read.survey import read_survey
 from bathycore.read.vector import read_lines
 from bathyfuse.datasets import fetch, fetch_matching
+from bathyfuse.recipe.files import named_files
 
 # The argument that takes image products, whose files only their reader knows.
 IMAGES = "images"
@@ -49,7 +50,8 @@ class Slot:
 class StageInput:
     """One input. It is a `path`, a `stage`'s product (or its withheld `part`), or a `constant`.
 
-    A URL is a constant, since it reaches the stage as it is written.
+    A URL is a constant, since it reaches the stage as it is written. `text` is the path,
+    pattern or URL in the recipe that it comes from.
     """
 
     kind: str
@@ -58,6 +60,7 @@ class StageInput:
     part: str = ""
     constant: Any = None
     options: dict[str, Any] = field(default_factory=dict)
+    text: str = field(default="", repr=False)
 
     def read(self, path: Path) -> Any:
         """What the stage is given for the file at `path`."""
@@ -121,12 +124,12 @@ def _parse_entry(entry: Any, slot: Slot, folder: Path, matched: set[str]) -> lis
     if is_url(text):
         if slot.kind in READERS:
             raise InputError(f"{public_url(text)}: only images are read by URL; download it first")
-        return [StageInput(slot.kind, constant=text)]
+        return [StageInput(slot.kind, constant=text, text=text)]
     if text.startswith("@"):
         stage, _, part = text[1:].partition(".")
         return [StageInput(slot.kind, stage=stage, part=part, options=options)]
     paths = _paths(text, slot, folder, matched)
-    return [StageInput(slot.kind, path, options=options) for path in paths]
+    return [StageInput(slot.kind, path, options=options, text=text) for path in paths]
 
 
 def _paths(text: str, slot: Slot, folder: Path, matched: set[str]) -> list[Path]:
@@ -136,10 +139,10 @@ def _paths(text: str, slot: Slot, folder: Path, matched: set[str]) -> list[Path]
             return [fetch(text.removeprefix("data:"))]
         name, _, text = text.removeprefix("data:").partition("/")
         folder = fetch_matching(name, text)
-    path = folder / Path(text).expanduser()
-    if not is_pattern(text) or path.exists():
-        return [path if path.is_dir() or (slot.skips and path.exists()) else require_file(path)]
-    paths = [folder / match for match in matching_paths(text, folder)]
-    paths = [path for path in paths if str(path) not in matched]
-    matched.update(map(str, paths))
-    return paths
+    files = named_files(text, folder)
+    if is_pattern(text):
+        files = [file for file in files if file not in matched]
+        matched.update(files)
+        return [*map(Path, files)]
+    path = Path(files[0])
+    return [path if path.is_dir() or (slot.skips and path.exists()) else require_file(path)]

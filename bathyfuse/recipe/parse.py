@@ -17,11 +17,12 @@ from bathycore.arrays import PathLike, as_list
 from bathycore.errors import InputError
 from bathycore.jobs.spelling import as_keys
 from bathycore.read.text import read_text
+from bathyfuse.recipe.finished import DEFAULT_OUTPUT, REPORT
 from bathyfuse.recipe.inputs import StageInput, parse_inputs, unknown
 from bathyfuse.recipe.kinds import KINDS, VALUE_CHECKS, Kind
 
 RECIPE_FORMAT_VERSION = 1
-RESERVED_OUTPUTS = ("report.html", "summary.json")
+RESERVED_OUTPUTS = (REPORT, "summary.json")
 # Judgement: a recipe needs five levels of tables and lists, and Python fails at some hundreds.
 _DEEPEST_NESTING = 20
 
@@ -33,7 +34,7 @@ class Header(BaseModel):
 
     format_version: PositiveInt = 1
     title: str | None = None
-    output: str = "output"
+    output: str = DEFAULT_OUTPUT
     seed: int = 0
     simulated: bool = False
     strict: bool = False

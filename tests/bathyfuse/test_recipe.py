@@ -13,7 +13,7 @@ import xarray as xr
 from bathycore.errors import InputError, TooLargeError
 from bathycore.read.soundings import read_soundings
 from bathyfuse import build
-from bathyfuse.recipe import build as builder
+from bathyfuse.recipe import stages as builder
 from bathyfuse.recipe.kinds import KINDS
 
 RECIPE = """
