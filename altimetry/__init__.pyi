@@ -28,6 +28,7 @@ from .retracking.threshold import retrack_ocog as retrack_ocog
 from .retracking.threshold import retrack_threshold as retrack_threshold
 from .simulate.altimeter import simulate_echoes as simulate_echoes
 from .simulate.altimeter import simulate_heights as simulate_heights
+from .simulate.archive import simulate_archive as simulate_archive
 from .simulate.islands import island_sea as island_sea
 from .simulate.sea import coast_distance_m as coast_distance_m
 from .simulate.swath import simulate_swaths as simulate_swaths
