@@ -3,15 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help demo test lint bench accuracy clean
+.PHONY: help demo docs test lint bench accuracy clean
 
 help:
 	@echo "make demo      build a simulated atoll and its report in demo/"
+	@echo "make docs      build the manual as a site in site/"
 	@echo "make test      run the tests (set BATHYFUSE_DATA to include the real data)"
 	@echo "make lint      ruff, mypy and import-linter"
 	@echo "make bench     time each kernel beside its peer"
 	@echo "make accuracy  rebuild the accuracy tables of the manual from real data"
-	@echo "make clean     remove the environment and the demo"
+	@echo "make clean     remove the environment, the demo and the site"
 
 # The pins are those tested on Python 3.11; a later Python may need later releases.
 install = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable $(1) \
@@ -26,6 +27,15 @@ $(VENV)/.run: pyproject.toml constraints.txt
 $(VENV)/.develop: $(VENV)/.run
 	$(call install,".[dev]")
 	@touch $@
+
+$(VENV)/.docs: $(VENV)/.run
+	$(call install,".[docs]")
+	@touch $@
+
+# A broken link or a docstring that does not parse fails the build.
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --jobs auto --conf-dir docs --doctree-dir site/.doctrees . site
+	@echo "Open site/index.html"
 
 demo: $(VENV)/.run
 	$(BIN)/bathyfuse demo -o demo
@@ -46,4 +56,4 @@ accuracy: $(VENV)/.develop
 	$(BIN)/python -m benchmarks accuracy
 
 clean:
-	rm -rf $(VENV) demo
+	rm -rf $(VENV) demo site docs/reference
