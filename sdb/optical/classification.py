@@ -77,7 +77,7 @@ class Classification:
     @property
     def is_clear_ocean(self) -> bool:
         """Whether the deep water is far bluer than it is green, as only clear water is."""
-        water, levels = self.water, np.median(self.deep.levels, axis=(1, 2))
+        water, levels = self.water, self.deep.median_levels
         if water.dark_band is None or not {"blue", "green"} <= set(water.bands):
             return False
         blue, green = levels[[water.blue_band, water.green_band]] - levels[water.dark_band]

@@ -59,6 +59,11 @@ class DeepWater:
         """Whether the scene is large enough to have more than one level."""
         return self.levels[0].size > 1
 
+    @property
+    def median_levels(self) -> Floats:
+        """Each band's level over the whole scene."""
+        return np.median(self.levels, axis=(1, 2))
+
     def at(self, tile: Tile, factor: int = 1, bands: slice = np.s_[:]) -> Floats:
         """The levels at a tile's pixels, or at its cells of `factor` pixels."""
         levels = self.levels[bands]

@@ -43,7 +43,7 @@ def scene_warnings(scene: Scene, classification: Classification) -> list[str]:
 def _order_contradiction(classification: Classification) -> str | None:
     """Water absorbs red more than blue, and infrared most of all."""
     water = classification.water
-    deep = dict(zip(water.bands, np.median(classification.deep.levels, axis=(1, 2)), strict=False))
+    deep = dict(zip(water.bands, classification.deep.median_levels, strict=False))
     margin = _ORDER_STDS * classification.deep.colour_std
     if {"red", "blue"} <= set(deep) and deep["red"] > deep["blue"] + margin:
         return "its deep water is brighter in the band named red than in the one named blue"
