@@ -16,7 +16,7 @@ _Arguments = ParamSpec("_Arguments")
 _Found = TypeVar("_Found", bound="Result")
 
 # Judgements: how many warnings of one kind are kept, and how long the words of a kind are at least.
-_MOST_ALIKE, _BARE_LENGTH = 10, 20
+MOST_ALIKE, _BARE_LENGTH = 10, 20
 
 # The thread of each block that is collecting.
 _collecting: list[int] = []
@@ -74,6 +74,12 @@ def collected_log(level: int = logging.WARNING) -> Iterator[list[logging.LogReco
         _collecting.remove(collector.thread)
 
 
+def warning_kind(record: logging.LogRecord) -> str:
+    """The words that a warning shares with others of its kind."""
+    # A bare "%s" says nothing of a warning's kind.
+    return str(record.msg) if len(str(record.msg)) > _BARE_LENGTH else record.getMessage()
+
+
 def add_logged_warnings(result: "Result", records: list[logging.LogRecord]) -> None:
     """Put the warnings among `records` before the result's own, each once.
 
@@ -82,13 +88,11 @@ def add_logged_warnings(result: "Result", records: list[logging.LogRecord]) -> N
     alike: dict[str, dict[str, None]] = {}
     for record in records:
         if record.levelno >= logging.WARNING:
-            # A bare "%s" says nothing of a warning's kind.
-            kind = str(record.msg) if len(str(record.msg)) > _BARE_LENGTH else record.getMessage()
-            alike.setdefault(kind, {})[record.getMessage()] = None
+            alike.setdefault(warning_kind(record), {})[record.getMessage()] = None
     logged = []
     for messages in map(list, alike.values()):
-        logged += messages[:_MOST_ALIKE]
-        if (more := len(messages) - _MOST_ALIKE) > 0:
+        logged += messages[:MOST_ALIKE]
+        if (more := len(messages) - MOST_ALIKE) > 0:
             logged[-1] += f" ({more} more warnings are like this one)"
     result.warnings = list(dict.fromkeys([*logged, *result.warnings]))
 

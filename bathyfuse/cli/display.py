@@ -5,11 +5,13 @@ import logging
 import sys
 import textwrap
 import time
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from bathycore.errors import InputError
+from bathycore.jobs.logged import MOST_ALIKE, warning_kind
 from bathycore.jobs.spelling import as_flags
 from bathycore.runtime.progress import Advance, shown_by
 from bathycore.version import PACKAGES
@@ -77,9 +79,17 @@ def _table_lines(cells: "pd.DataFrame") -> list[str]:
 
 
 class _Messages(logging.Handler):
+    def __init__(self, level: int) -> None:
+        super().__init__(level)
+        self.shown: defaultdict[str, set[str]] = defaultdict(set)
+
     def emit(self, record: logging.LogRecord) -> None:
         message = spelt(record.getMessage())
         if record.levelno >= logging.WARNING:
+            # An archive may give thousands of one kind. The result says how many there were.
+            if len(alike := self.shown[warning_kind(record)]) >= MOST_ALIKE:
+                return
+            alike.add(message)
             _logged_warnings.append(message)
             message = f"Warning: {message}"
         print(message, file=sys.stderr)
