@@ -1,80 +1,105 @@
-"""Accuracy of depth from gravity, beside GGM, a random forest and the soundings alone.
+"""Accuracy of depth from gravity, beside the soundings alone, stock learners and GGM."""
 
-Run as ``python -m benchmarks.accuracy.depth [TABLE ...]``; ``--help`` lists the tables.
-"""
-
-import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import pairwise
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from pyproj import Geod
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.pipeline import make_pipeline
 
-import bathyfuse
 from altimetry.depth.beyond import ocean_spread_m
 from altimetry.depth.evaluation import blocks_like_gaps
 from altimetry.depth.features import GravityFeatures
 from altimetry.depth.field import GravityField
 from altimetry.depth.ggm import GravityGeologicRegressor, best_density_contrast
 from altimetry.depth.predict import gravity_depth
+from altimetry.depth.predictors import Predictors
 from altimetry.depth.simulate import random_seafloor, seafloor_gravity, ship_tracks
 from bathycore.data.grids import grid_axes, make_grid
-from bathycore.data.sampling import sample_grid
+from bathycore.data.sampling import resample, sample_grid
 from bathycore.data.soundings import Soundings
 from bathycore.gridding.estimator import SplineInTension
 from bathycore.jobs.results import GridResult
 from bathycore.read.grid import read_grid
 from bathycore.read.soundings import read_soundings
 from bathycore.statistics.accuracy import accuracy
+from benchmarks.accuracy.peers import (
+    ALONE,
+    INSIDE,
+    LEARNER,
+    OURS,
+    Inputs,
+    errors,
+    peer_predictions,
+    plane_m,
+    sampled,
+    scores,
+)
+from benchmarks.measure import is_trial, scale_parser
+from benchmarks.tables import Row, print_table, stored
 
 Case = tuple[str, xr.Dataset, Soundings, Soundings]
 REGION = "114/116.5/12/14.5"
+TRIAL_NODES, TRIAL_SOUNDINGS = 30, 40
 
 
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(f"{c:.0f}" if isinstance(c, float) else str(c) for c in cells) + " |")
-
-
-def print_header(*names: str) -> None:
-    print()
-    print_row(*names)
-    print_row(*["---"] * len(names))
+def shrunk(gravity: xr.Dataset, control: Soundings, trial: bool) -> tuple[xr.Dataset, Soundings]:
+    """The inputs as they are, or for a trial a few of their nodes and soundings."""
+    if not trial:
+        return gravity, control
+    gravity = gravity.thin(max(gravity.sizes.values()) // TRIAL_NODES)
+    return gravity, control[:: max(len(control) // TRIAL_SOUNDINGS, 1)].within(gravity)
 
 
 def score(result: GridResult, check: Soundings) -> tuple[float, float]:
     """The RMSE, and the percentage of errors within 1.96 of the stated uncertainty."""
-    elevation, sigma = (
-        sample_grid(result.grid, name, check.x, check.y) for name in ("elevation", "uncertainty")
-    )
-    scores = accuracy(elevation, check.elevation, sigma)
-    return scores["rmse"], scores["inside_95"]
+    elevation, sigma = sampled(result.grid, check)
+    found = accuracy(elevation, check.elevation, sigma)
+    return found["rmse"], found["inside_95"]
 
 
-def compare(title: str, cases: Iterator[Case]) -> None:
-    methods = ("Soundings alone", "Random forest", "GGM", "auto")
-    print_header(title, *methods, "Inside 1.96 σ, %", "Extrapolated, %")
-    for name, gravity, control, check in cases:
-        field = GravityField.from_grid(gravity)
+def peers_of(
+    gravity: xr.Dataset, control: Soundings, check: Soundings, prior: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """The peers' predictions, from the gravity's features and from the kriging's own bands."""
+    field, known = GravityField.from_grid(gravity), np.c_[control.x, control.y]
+    floor = None if prior is None else resample(prior, "elevation", gravity)
+    own = Predictors(field, floor).given(control)
+    bands = own.bands + ([] if prior is None else own.prior_bands)
+    features = GravityFeatures(field).fit(known)
+
+    def inputs(points: Soundings) -> Inputs:
+        x, y = points.x, points.y
+        columns = [features.transform(np.c_[x, y])[:, 2:], *(field.sample(b, x, y) for b in bands)]
+        start = None if floor is None else field.sample(floor, x, y)
+        return Inputs(plane_m(points, control), np.column_stack(columns), start)
+
+    peers = peer_predictions(inputs(control), control.elevation, inputs(check))
+    spline = SplineInTension(like=gravity).fit(known, control.elevation)
+    peers[ALONE, "spline in tension"] = spline.predict(check.x, check.y)
+    return peers
+
+
+def compare(cases: Iterable[Case], trial: bool) -> Iterator[Row]:
+    for name, gravity, control, check in islice(cases, 1 if trial else None):
+        gravity, control = shrunk(gravity, control, trial)
+        field, check = GravityField.from_grid(gravity), check.within(gravity)
         contrast = best_density_contrast(field, control, blocks_like_gaps(field, control, 0)[0])
-        forest = RandomForestRegressor(300, max_features=0.5, random_state=0)
-        peers = [
-            SplineInTension(like=gravity),
-            make_pipeline(GravityFeatures(field), forest),
-            GravityGeologicRegressor(field, contrast),
-        ]
-        known, at = (np.c_[control.x, control.y], control.elevation), np.c_[check.x, check.y]
-        errors = [accuracy(peer.fit(*known).predict(at), check.elevation)["rmse"] for peer in peers]
-        result = gravity_depth(gravity, control)
-        flagged = sample_grid(result.grid, "extrapolated", check.x, check.y, "nearest")
-        print_row(name, *errors, *score(result, check), 100 * flagged.mean())
+        ggm = GravityGeologicRegressor(field, contrast)
+        ggm.fit(np.c_[control.x, control.y], control.elevation)
+        grid, peers = gravity_depth(gravity, control).grid, peers_of(gravity, control, check)
+        published = {("GGM", ""): ggm.predict(check.x, check.y)}
+        found = errors(check.elevation, sampled(grid, check), peers, published)
+        flagged = sample_grid(grid, "extrapolated", check.x, check.y, "nearest")
+        yield {"Case": name, **scores([found]), "Extrapolated, %": 100 * flagged.mean()}
 
 
 def ogasawara() -> tuple[xr.Dataset, Soundings, Soundings, Soundings]:
-    folder = bathyfuse.fetch("ogasawara")
+    folder = stored("ogasawara")
     gravity = read_grid(folder / "free.txt", "gravity_anomaly")
     names = ("control.txt", "check.txt", "mb1.csv")
     control, check, multibeam = (read_soundings(folder / name).within(gravity) for name in names)
@@ -100,11 +125,11 @@ def real_cases() -> Iterator[Case]:
     yield "68 soundings", gravity, control[::100], check
 
 
-def published_methods() -> None:
+def published_methods(trial: bool) -> Iterator[Row]:
     gravity, control, check, _ = ogasawara()
-    model = bathyfuse.fetch("egm2008") / "EGM2008_360.gfc.gz"
-    print_header("Ogasawara, check points", "RMSE, m", "Inside 1.96 σ, %")
-    for name, settings in {
+    model = stored("egm2008") / "EGM2008_360.gfc.gz"
+    gravity, control = shrunk(gravity, control, trial)
+    methods: dict[str, dict[str, Any]] = {
         "GGM": {"method": "ggm"},
         "GGM, 1.64 g/cm³": {"method": "ggm", "density_contrast": 1.64},
         "Regression": {"method": "regression"},
@@ -112,8 +137,10 @@ def published_methods() -> None:
         "Regression, EGM2008 to degree 360": {"method": "regression", "reference": model},
         "Band-pass": {"method": "bandpass"},
         "Band-pass, not constrained": {"method": "bandpass", "constrain": False},
-    }.items():
-        print_row(name, *score(gravity_depth(gravity, control, **settings), check))
+    }
+    for name, settings in islice(methods.items(), 1 if trial else None):
+        rmse, inside = score(gravity_depth(gravity, control, **settings), check)
+        yield {"Method": name, "RMSE, m": rmse, INSIDE: inside}
 
 
 def sea_points(floor: xr.Dataset) -> Soundings:
@@ -156,31 +183,39 @@ def simulated_cases() -> Iterator[Case]:
     yield case("Beside an island", floor, gravity)
 
 
-def bad_cruises() -> None:
+def bad_cruises(trial: bool) -> Iterator[Row]:
     floor = random_seafloor(REGION, seed=7)
     gravity = seafloor_gravity(floor, elastic_thickness_m=10e3, geology_mgal=4, noise_mgal=2)
     ships = ship_tracks(floor, 20, seed=7)
     bad, z = np.isin(ships.track, (3, 11)), ships.elevation
     astray = sample_grid(floor, "elevation", np.minimum(ships.x + 0.15, 116.5), ships.y)
-    print_header("Simulated: 2 bad cruises of 20", "--no-screen", "Default", "Cruises named")
-    for name, wrong in {
+    faults = {
         "None": z,
         "300 m too shallow": z + 300,
         "5 % too deep": z * 1.05,
         "Fathoms taken for metres": z / 1.8288,
         "300 m of noise": z + np.random.default_rng(0).normal(0, 300, len(z)),
         "16 km off course": astray,
-    }.items():
-        control = replace(ships, elevation=np.where(bad, wrong, z))
-        plain, screened = (gravity_depth(gravity, control, screen=on) for on in (False, True))
+    }
+    for name, wrong in islice(faults.items(), 1 if trial else None):
+        inputs = shrunk(gravity, replace(ships, elevation=np.where(bad, wrong, z)), trial)
+        plain, screened = (gravity_depth(*inputs, screen=on) for on in (False, True))
         named = screened.tables.get("Suspect cruises", {"cruise": ["none"]})["cruise"]
-        errors = [score(result, sea_points(floor))[0] for result in (plain, screened)]
-        print_row(name, *errors, ", ".join(named))
+        check = sea_points(floor).within(inputs[0])
+        found = errors(check.elevation, sampled(screened.grid, check), peers_of(*inputs, check))
+        peers = scores([found])
+        yield {
+            "Fault": name,
+            "--no-screen": score(plain, check)[0],
+            "Default": peers[OURS],
+            **{kind: peers[kind] for kind in (ALONE, LEARNER)},
+            "Cruises named": ", ".join(named),
+        }
 
 
 def reach_cases() -> Iterator[tuple[str, xr.Dataset, xr.Dataset, Soundings, Soundings]]:
     """Gravity, a prior, and soundings that lie apart from the check points."""
-    etopo5 = read_grid(bathyfuse.fetch("etopo5") / "etopo5.cdf")
+    etopo5 = read_grid(stored("etopo5") / "etopo5.cdf")
     gravity, control, check, _ = ogasawara()
     every = Soundings.concat([control, check])
     deep = every.elevation < np.median(every.elevation)
@@ -189,7 +224,7 @@ def reach_cases() -> Iterator[tuple[str, xr.Dataset, xr.Dataset, Soundings, Soun
         yield f"Ogasawara, from its {name}", gravity, etopo5, every[kept], every[~kept]
 
     # Real grids, but simulated tracks; and this depth grid may itself owe something to altimetry.
-    folder = bathyfuse.fetch("azores")
+    folder = stored("azores")
     floor = read_grid(folder / "bathy_1m.nc")
     geoid = make_grid(
         *grid_axes(floor), 4326, gravity_anomaly=xr.load_dataset(folder / "geoid_1m.nc").z.values
@@ -217,45 +252,52 @@ def reach_cases() -> Iterator[tuple[str, xr.Dataset, xr.Dataset, Soundings, Soun
         yield f"Simulated, south to north, {name}", gravity, grid, *halves
 
 
-def reach() -> None:
-    inside = "Inside 1.96 σ, %"
-    print_header("RMSE in m", "Prior alone", "No prior", inside, "With the prior", inside)
-    for name, gravity, prior, control, check in reach_cases():
-        alone = accuracy(sample_grid(prior, "elevation", check.x, check.y), check.elevation)["rmse"]
+def reach(trial: bool) -> Iterator[Row]:
+    """`auto` and the learners with a prior, and then `auto` without it."""
+    for name, gravity, prior, control, check in islice(reach_cases(), 1 if trial else None):
+        gravity, control = shrunk(gravity, control, trial)
+        check = check.within(gravity)
         without, given = (gravity_depth(gravity, control, prior=own) for own in (None, prior))
-        print_row(name, alone, *score(without, check), *score(given, check))
+        alone = {("Prior alone", ""): sample_grid(prior, "elevation", check.x, check.y)}
+        peers = peers_of(gravity, control, check, prior)
+        found = errors(check.elevation, sampled(given.grid, check), peers, alone)
+        rmse, inside = score(without, check)
+        yield {"Case": name, **scores([found]), "No prior": rmse, f"No prior: {INSIDE}": inside}
 
 
-def ocean_spread() -> None:
+def ocean_spread(trial: bool) -> Iterator[Row]:
     """The spread that the uncertainty grows to, beside that of ETOPO5 itself."""
-    relief = read_grid(bathyfuse.fetch("etopo5") / "etopo5.cdf")
-    rng, count, distances_km = np.random.default_rng(0), 200_000, (50, 100, 200, 400, 800)
+    relief = read_grid(stored("etopo5") / "etopo5.cdf")
+    rng, distances_km = np.random.default_rng(0), (50, 100, 200, 400, 800)
+    count = 2000 if trial else 200_000
     lon, lat = rng.uniform(0, 360, count), np.degrees(np.arcsin(rng.uniform(-0.94, 0.94, count)))
     here, columns = sample_grid(relief, "elevation", lon, lat), []
     for km in distances_km:
         to = Geod(ellps="WGS84").fwd(lon, lat, rng.uniform(0, 360, count), np.full(count, 1e3 * km))
         there = sample_grid(relief, "elevation", *to[:2])
         columns.append((np.where(there < 0, there - here, np.nan), ocean_spread_m(1e3 * km, here)))
-    print_header("RMS change in m: ETOPO5 / model", *(f"{km} km" for km in distances_km))
     for low, high in pairwise((0, 500, 2000, 3500, 5000, 6500)):
         own = (here < -low) & (here >= -high)
         rms = [[np.sqrt(np.nanmean(values[own] ** 2)) for values in pair] for pair in columns]
-        print_row(f"From {low} to {high} m", *(f"{real:.0f} / {model:.0f}" for real, model in rms))
+        cells = [f"{real:.0f} / {model:.0f}" for real, model in rms]
+        names = [f"{km} km" for km in distances_km]
+        yield {"Depth": f"{low} to {high} m", **dict(zip(names, cells, strict=True))}
 
 
 def main() -> None:
     tables = {
-        "real": lambda: compare("Ogasawara, RMSE in m", real_cases()),
-        "reach": reach,
-        "spread": ocean_spread,
-        "published": published_methods,
-        "simulated": lambda: compare("Simulated, RMSE in m", simulated_cases()),
-        "cruises": bad_cruises,
+        "real": ("Ogasawara: RMSE in m", partial(compare, real_cases())),
+        "reach": ("Far from the soundings, with a prior: RMSE in m", reach),
+        "spread": ("RMS change of depth in m: ETOPO5 / model", ocean_spread),
+        "published": ("Ogasawara, check points on the tracks", published_methods),
+        "simulated": ("Simulated: RMSE in m", partial(compare, simulated_cases())),
+        "cruises": ("Simulated, 2 bad cruises of 20: RMSE in m", bad_cruises),
     }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=", ".join(tables))
-    for name in parser.parse_args().tables or tables:
-        tables[name]()
+    parser = scale_parser(__doc__)
+    parser.add_argument("--tables", nargs="+", choices=list(tables), default=list(tables))
+    options = parser.parse_args()
+    for title, rows in (tables[name] for name in options.tables):
+        print_table(title, partial(rows, is_trial(options.scale)), 0)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Fit the uncertainty of fusion's join on real flanks, and check it with each site left out.
 
-Run as ``python -m benchmarks.accuracy.flanks``. GMT supplies the GSHHG shores of three sites.
+GMT supplies the GSHHG shores of three sites.
 """
 
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,6 @@ import xarray as xr
 from pyproj import CRS
 from scipy import optimize, stats
 
-import bathyfuse
 from bathycore import Line, Lines, Soundings, read_grid, read_lines, read_soundings
 from bathycore.data.grids import grid_axes, grid_crs
 from bathycore.data.longitudes import recentred
@@ -29,6 +30,9 @@ from bathyfuse.fusion.fuse import fuse
 from bathyfuse.fusion.lattice import Lattice
 from bathyfuse.fusion.model import Model, Source
 from bathyfuse.fusion.shores import place_lines, trace
+from benchmarks.accuracy.peers import beside_prior, scores
+from benchmarks.measure import is_trial, scale_argument
+from benchmarks.tables import Row, print_table, require_gmt, stored
 from sdb import extract_coastline
 
 WGS84 = CRS(4326)
@@ -51,6 +55,7 @@ class Site:
 
 
 def gshhg(region: str) -> Lines:
+    require_gmt()
     command = ["gmt", "coast", f"-R{region}", "-M", "-W", "-Df", "-A0/1/1"]
     with tempfile.TemporaryDirectory() as folder:
         text = subprocess.run(
@@ -70,12 +75,12 @@ def nodes_as_soundings(grid: xr.Dataset, every: int = 1) -> Soundings:
 
 
 def rarotonga_survey() -> Soundings:
-    return read_soundings(bathyfuse.fetch("rarotonga") / "ck_rarotonga.gpkg", positive="down")
+    return read_soundings(stored("rarotonga") / "ck_rarotonga.gpkg", positive="down")
 
 
 def baja() -> Site:
     """The deep grid is made of the soundings that lie over 10 km from the shore."""
-    folder, region = bathyfuse.fetch("baja"), "-115/-105/20/30"
+    folder, region = stored("baja"), "-115/-105/20/30"
     ship, shore = read_soundings(folder / "ship_15.txt"), read_lines(folder / "shore.geojson")
     ship = Soundings(ship.x - 360 * (ship.x > 180), ship.y, ship.elevation, WGS84)
     coast = shapely.STRtree([shapely.linestrings(line.xy) for line in shore.features])
@@ -85,14 +90,23 @@ def baja() -> Site:
     return Site("Baja California", deep, shore, ship, region, "30s")
 
 
-def sites() -> Iterator[Site]:
-    etopo = recentred(read_grid(bathyfuse.fetch("etopo5") / "etopo5.cdf"), 0)
-    shore = read_lines(bathyfuse.fetch("rarotonga") / "shore.geojson")
-    yield Site("Rarotonga", etopo, shore, rarotonga_survey(), "-160/-159.6/-21.4/-21.1", "3s")
-    yield baja()
-    azores = read_grid(bathyfuse.fetch("azores") / "bathy_1m.nc")
-    hauls = read_soundings(bathyfuse.fetch("alaska") / "haul_depths.csv")
-    lidar = read_grid(bathyfuse.fetch("ponce") / "ponce_depth_aoi1_10m_crct.tif")
+def etopo5() -> xr.Dataset:
+    return recentred(read_grid(stored("etopo5") / "etopo5.cdf"), 0)
+
+
+def rarotonga(spacing: str) -> Site:
+    shore, region = read_lines(stored("rarotonga") / "shore.geojson"), "-160/-159.6/-21.4/-21.1"
+    return Site("Rarotonga", etopo5(), shore, rarotonga_survey(), region, spacing)
+
+
+def sites(trial: bool) -> Iterator[Site]:
+    yield rarotonga("15s" if trial else "3s")
+    if not trial:
+        yield baja()
+    etopo = etopo5()
+    azores = read_grid(stored("azores") / "bathy_1m.nc")
+    hauls = read_soundings(stored("alaska") / "haul_depths.csv")
+    lidar = read_grid(stored("ponce") / "ponce_depth_aoi1_10m_crct.tif")
     for name, check, region, spacing in (
         ("Azores", nodes_as_soundings(azores), "-31.5/-24.5/36.7/40", "15s"),
         ("Alaska", hauls, "-137.7/-134.5/55.5/58.2", "15s"),
@@ -142,13 +156,17 @@ def fit(points: pd.DataFrame) -> tuple[float, ...]:
     return tuple(np.exp(optimize.minimize(cost, np.log([0.5, 0.5]), method="Nelder-Mead").x))
 
 
-def left_out(points: pd.DataFrame) -> pd.DataFrame:
+def left_out(trial: bool) -> Iterator[Row]:
     """Each site's scores, with constants from the other sites and with the adopted ones."""
-    rows = {}
-    for name, own in points.groupby("site", sort=False):
-        constants = fit(points[points["site"] != name])
+    points = pd.concat(map(joined, islice(sites(trial), 2 if trial else None)))
+    groups = [
+        (name, own, points[points.site != name]) for name, own in points.groupby("site", sort=False)
+    ]
+    for name, own, others in [*groups, ("All, fitted on all", points, points)]:
+        constants = fit(others)
         z, adopted_z = (own["error_m"] / sigma(own, used) for used in (constants, ADOPTED))
-        rows[name] = {
+        yield {
+            "site": name,
             "points": len(own),
             "deep_rmse_m": np.sqrt(np.mean(own["deep_error_m"] ** 2)),
             "joined_rmse_m": np.sqrt(np.mean(own["error_m"] ** 2)),
@@ -156,22 +174,40 @@ def left_out(points: pd.DataFrame) -> pd.DataFrame:
             "rms_z": np.sqrt(np.mean(z**2)),
             "adopted_inside_95": 100 * np.mean(adopted_z.abs() <= 1.96),
         } | dict(zip(("descent_share", "slope_share"), constants, strict=True))
-    return pd.DataFrame(rows).T
 
 
-def lau_shore_offset_m(traced: Lines) -> float:
+def below_the_reef(trial: bool) -> Iterator[Row]:
+    """Rarotonga's shore and its soundings to 20 m predict the flank below 40 m."""
+    site = rarotonga("15s" if trial else "3s")
+    reef = site.check[site.check.elevation > -20][:: 100 if trial else 1]
+    area = {"region": site.region, "spacing": site.spacing}
+    model = fuse(site.deep, coastline=site.shore, soundings=reef, **area).grid
+    # The peers get the shore as soundings of 0 m.
+    x, y = np.vstack([line.xy for line in site.shore.features])[:: 10 if trial else 1].T
+    known = Soundings.concat([reef, Soundings(x, y, np.zeros(len(x)), WGS84)])
+    check = site.check[site.check.elevation < -40]
+    yield {"Points": len(check), **scores([beside_prior(model, site.deep, known, check)])}
+
+
+def lau_shore_offset(trial: bool) -> Iterator[Row]:
     """The distance within which two thirds of GSHHG's shore lie from one traced in an image."""
+    region = "-178.6/-178.4/-18.75/-18.55" if trial else "-178.88/-177.9/-19/-18.1"
+    image = next(stored("fiji").glob("*.SAFE"))
+    traced = extract_coastline(image, region=region if trial else None).lines
     world, seen = (
         shapely.MultiLineString([line.xy for line in lines.to_crs(32701).features])
-        for lines in (gshhg("-178.88/-177.9/-19/-18.1"), traced)
+        for lines in (gshhg(region), traced)
     )
     points = shapely.points(shapely.get_coordinates(shapely.segmentize(world, 60)))
-    return float(np.percentile(shapely.distance(points, seen), 68))
+    yield {"Points": len(points), "Offset, m": np.percentile(shapely.distance(points, seen), 68)}
+
+
+def main() -> None:
+    trial = is_trial(scale_argument(__doc__))
+    print_table(f"Shores joined to a deep grid; adopted: {ADOPTED}", partial(left_out, trial))
+    print_table("Rarotonga below its reef: RMSE in m", partial(below_the_reef, trial), 0)
+    print_table("GSHHG against Sentinel-2 at the Lau Islands", partial(lau_shore_offset, trial), 0)
 
 
 if __name__ == "__main__":
-    every = pd.concat([joined(site) for site in sites()])
-    print("Fitted on all sites:", np.round(fit(every), 2), "; adopted:", ADOPTED)
-    print(left_out(every).round(2).to_string())
-    traced = extract_coastline(next(bathyfuse.fetch("fiji").glob("*.SAFE"))).lines
-    print(f"GSHHG against Sentinel-2 at the Lau Islands: {lau_shore_offset_m(traced):.0f} m")
+    main()

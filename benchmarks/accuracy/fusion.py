@@ -1,7 +1,8 @@
-"""Accuracy of fusion: real shorelines, real soundings, and simulated atolls of known depth.
+"""Accuracy of fusion: real shorelines, real soundings, and simulated atolls of known depth."""
 
-Run as ``python -m benchmarks.accuracy.fusion``.
-"""
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
 
 import contourpy
 import numpy as np
@@ -9,17 +10,21 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
-import bathyfuse
 from bathycore.data.grids import flag_meanings, make_grid
 from bathycore.data.lines import Line, Lines
 from bathycore.data.sampling import resample, sample_grid
 from bathycore.data.soundings import Soundings
 from bathycore.gridding.grid_soundings import grid_soundings
-from bathycore.read.soundings import read_soundings
 from bathycore.statistics.accuracy import accuracy
 from bathyfuse.fusion.fuse import fuse
+from bathyfuse.fusion.model import Source
+from benchmarks.accuracy.gridding import REGION, baja_soundings, cell_medians
+from benchmarks.accuracy.peers import beside_prior, scores
+from benchmarks.measure import is_trial, scale_argument
+from benchmarks.tables import Row, print_table, stored
 
 CRS = "EPSG:32650"
+ATOLLS, MOST_CHECK = 6, 2000
 
 
 def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], cells: float) -> np.ndarray:
@@ -68,7 +73,7 @@ def simulate_atoll(seed: int) -> tuple[xr.Dataset, xr.Dataset, dict]:
     return truth, deep, inputs
 
 
-def atolls(seeds: range = range(6)) -> pd.DataFrame:
+def atolls(seeds: range, spacing: str = "100metre") -> pd.DataFrame:
     """Error over the sea floor that fusion changed, by the inputs used and by source."""
     nodes = []
     for seed in seeds:
@@ -78,7 +83,7 @@ def atolls(seeds: range = range(6)) -> pd.DataFrame:
         choices["shores and 20 m contour"] = {"coastline": inputs["coastline"]}
         choices |= {name: {name: inputs[name]} for name in ("shallow", "soundings")}
         for label, used in (choices | {"all": inputs}).items():
-            model = fuse(deep, spacing="100metre", **used).grid
+            model = fuse(deep, spacing=spacing, **used).grid
             frame = model.to_dataframe().assign(
                 truth=resample(truth, "elevation", model).ravel(),
                 deep=resample(deep, "elevation", model).ravel(),
@@ -88,49 +93,87 @@ def atolls(seeds: range = range(6)) -> pd.DataFrame:
             nodes.append(frame[(frame["truth"] < 0) & ~frame["source"].isin(["deep_grid", "land"])])
     rows = {}
     for key, part in pd.concat(nodes).groupby(["inputs", "source"]):
-        scores = accuracy(part["elevation"], part["truth"], part["uncertainty"])
+        found = accuracy(part["elevation"], part["truth"], part["uncertainty"])
         rows[key] = {
-            "nodes": scores["n"],
+            "nodes": found["n"],
             "deep_rmse_m": accuracy(part["deep"], part["truth"])["rmse"],
-            "fused_rmse_m": scores["rmse"],
+            "fused_rmse_m": found["rmse"],
             "stated_rms_m": np.sqrt(np.mean(part["uncertainty"] ** 2)),
-            "inside_95": scores["inside_95"],
+            "inside_95": found["inside_95"],
         }
-    return pd.DataFrame(rows).T
+    return pd.DataFrame(rows).T.rename_axis(["inputs", "source"])
 
 
-def islands() -> pd.DataFrame:
+def nodes_of(grid: xr.Dataset, wanted: np.ndarray, elevation: np.ndarray) -> Soundings:
+    x, y = np.meshgrid(grid.x, grid.y)
+    return Soundings(x[wanted], y[wanted], elevation[wanted], CRS)
+
+
+def as_points(inputs: dict) -> Soundings:
+    """The inputs as a peer takes them: lines and the shallow grid become points, 200 m apart."""
+    parts = [inputs["soundings"]]
+    if "shallow" in inputs:
+        grid = inputs["shallow"].thin(4)
+        parts.append(nodes_of(grid, np.isfinite(grid.elevation.values), grid.elevation.values))
+    for line in inputs["coastline"].features if "coastline" in inputs else ():
+        x, y = line.xy[::5].T
+        parts.append(Soundings(x, y, np.full(len(x), float(line.elevation_m)), CRS))
+    return Soundings.concat(parts)
+
+
+def atolls_beside_peers(seeds: range, spacing: str, trial: bool) -> Iterator[Row]:
+    """Error over the sea floor that fusion changed, outside the shallow grid."""
+    splits = defaultdict(list)
+    for seed in seeds:
+        truth, deep, inputs = simulate_atoll(seed)
+        for label, used in {"soundings": {"soundings": inputs["soundings"]}, "all": inputs}.items():
+            model = fuse(deep, spacing=spacing, **used).grid
+            true = resample(truth, "elevation", model)
+            left_out = (Source.DEEP_GRID, Source.LAND, Source.SHALLOW_GRID)
+            check = nodes_of(model, (true < 0) & ~np.isin(model["source"], left_out), true)
+            check = check[np.random.default_rng(0).permutation(len(check))[:MOST_CHECK]]
+            known = as_points(used)[:: 100 if trial else 1]
+            splits[label].append(beside_prior(model, deep, known, check))
+    for label, own in splits.items():
+        yield {"Simulated atolls": label, **scores(own)}
+
+
+def islands(trial: bool) -> Iterator[Row]:
     """Shoreline misfit removed from ETOPO, at the default spacing and at ETOPO's own."""
-    folder = bathyfuse.fetch("south_china_sea")
-    results = [
-        fuse(folder / "Depth_ETOPO.nc", coastline=folder / "islands.geojson", spacing=spacing)
-        for spacing in (None, "1m")
-    ]
-    return pd.DataFrame([result.summary for result in results])[
-        ["spacing_m", "lines", "improvement_percent"]
-    ]
+    folder = stored("south_china_sea")
+    deep, shores = folder / "Depth_ETOPO.nc", folder / "islands.geojson"
+    for spacing in ("2m",) if trial else (None, "1m"):
+        summary = fuse(deep, coastline=shores, spacing=spacing).summary
+        yield {key: summary[key] for key in ("spacing_m", "lines", "improvement_percent")}
 
 
-def baja() -> pd.DataFrame:
+def baja(scale: float) -> Iterator[Row]:
     """Real soundings merged into a coarse grid made from others, checked on a third set."""
-    ship = read_soundings(bathyfuse.fetch("baja") / "ship_15.txt")
+    ship = baja_soundings(scale)
+    coarse, fine, radius = ("20m", "10m", "80km") if is_trial(scale) else ("2m", "1m", "5km")
     # The file is in the order sailed, so runs of rows are stretches of track.
-    share = np.random.default_rng(0).integers(0, 3, len(ship))[np.arange(len(ship)) // 200]
-    deep = grid_soundings(ship[share == 0], spacing="2m", region="245/255/20/30", uncertainty=True)
-    model = fuse(deep.grid, soundings=ship[share == 1], spacing="1m").grid
+    stretch = np.arange(len(ship)) // max(round(200 * scale), 1)
+    share = np.random.default_rng(0).integers(0, 3, len(ship))[stretch]
+    deep = grid_soundings(ship[share == 0], spacing=coarse, region=REGION, uncertainty=True).grid
+    model = fuse(deep, soundings=ship[share == 1], spacing=fine, radius=radius).grid
     check = ship[share == 2]
-    check = check[sample_grid(model, "source", check.x, check.y, "nearest") > 1]
-    rows = {}
-    for name, grid in (("coarse grid", deep.grid), ("fused", model)):
-        z, sigma = (sample_grid(grid, n, check.x, check.y) for n in ("elevation", "uncertainty"))
-        rows[name] = accuracy(z, check.elevation, sigma)
-    return pd.DataFrame(rows).T[["n", "rmse", "inside_95"]]
+    check = check[sample_grid(model, "source", check.x, check.y, "nearest") > Source.DEEP_GRID]
+    found = beside_prior(model, deep, cell_medians(ship[share == 1]), check)
+    yield {"Points": len(check), **scores([found])}
+
+
+def main() -> None:
+    scale = scale_argument(__doc__)
+    seeds, trial = range(max(round(ATOLLS * scale), 1)), is_trial(scale)
+    spacing = "500metre" if trial else "100metre"
+    for title, rows in {
+        "South China Sea islands (real)": partial(islands, trial),
+        "Baja California, near the merged soundings (real): RMSE in m": partial(baja, scale),
+        "Atolls (simulated)": lambda: atolls(seeds, spacing).reset_index(),
+        "The same beside the peers: RMSE in m": partial(atolls_beside_peers, seeds, spacing, trial),
+    }.items():
+        print_table(title, rows, 1)
 
 
 if __name__ == "__main__":
-    for title, table in (
-        ("South China Sea islands (real)", islands),
-        ("Baja California, near the merged soundings (real)", baja),
-        ("Six atolls (simulated)", atolls),
-    ):
-        print(f"\n{title}\n{table().round(1).to_string()}")
+    main()

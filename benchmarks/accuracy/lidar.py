@@ -1,22 +1,25 @@
 """The accuracy tables of docs/methods/lidar.md: ``python -m benchmarks.accuracy.lidar``."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from bathycore.errors import InputError
 from bathycore.geodesy.constants import LIGHT_SPEED_M_S, SIGMAS_95
 from bathycore.read.las import read_las
 from bathycore.read.wave_packets import read_wave_packets
 from bathycore.statistics.standards import vertical_limit_m
-from bathyfuse import fetch
+from benchmarks.measure import is_trial, scale_argument
+from benchmarks.tables import print_table, stored
 from surveys.lidar.optics import RANGE_M_PER_NS, refract
 from surveys.lidar.sea_surface import CROSSWIND_VARIANCE, UPWIND_VARIANCE, simulate_surface_return
 from surveys.lidar.simulate import simulate_lidar
 from surveys.lidar.survey import lidar_soundings
 from surveys.lidar.timing import DETECTORS, echo_times
 
-SHOTS = 4000
-PHOTONS = 4_000_000
+SHOTS, LEAST_SHOTS = 4000, 200
+PHOTONS, LEAST_PHOTONS = 4_000_000, 50_000
+SECCHI_DEPTHS_M = (1, 1.5, 2, 5, 10, 20)
 # Jaw and Meng's table 2, for 10 m/s and 20° from 400 m. They take light to travel at 3e8 m/s.
 PUBLISHED_HEIGHTS_M = (399.980, 400.015, 400.233, 400.259, 400.279, 400.379)
 
@@ -33,12 +36,12 @@ def hawkeye() -> pd.DataFrame:
     return table.assign(difference_mm=1000 * (table["ours_m"] - table["published_m"]))
 
 
-def simulated_survey(secchi_m: float) -> dict[str, float]:
+def simulated_survey(secchi_m: float, count: int) -> dict[str, float]:
     generator = np.random.default_rng(7)
-    depth = generator.uniform(1.5, 4 * secchi_m, SHOTS)
-    reflectance = generator.uniform(0.05, 0.4, SHOTS)
+    depth = generator.uniform(1.5, 4 * secchi_m, count)
+    reflectance = generator.uniform(0.05, 0.4, count)
     waveforms = simulate_lidar(
-        3.0 * np.arange(SHOTS), 0, -depth, secchi_m=secchi_m, reflectance=reflectance, seed=7
+        3.0 * np.arange(count), 0, -depth, secchi_m=secchi_m, reflectance=reflectance, seed=7
     )
     shots = lidar_soundings(waveforms, clean=False).shots
     assert shots is not None
@@ -57,11 +60,11 @@ def simulated_survey(secchi_m: float) -> dict[str, float]:
     }
 
 
-def wind_and_scan_angle() -> tuple[pd.DataFrame, pd.DataFrame]:
+def wind_and_scan_angle(photons: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     energies, heights = [], []
     for wind in (5, 10, 20):
         for tilt in (10, 15, 20):
-            echo = simulate_surface_return(wind, tilt, photons=PHOTONS)
+            echo = simulate_surface_return(wind, tilt, photons=photons)
             energies.append(
                 {
                     "wind_m_s": wind,
@@ -94,7 +97,7 @@ def cox_munk_mj(wind_m_s: float, tilt: float) -> float:
 
 
 def real_waveforms() -> pd.DataFrame:
-    path = next(fetch("las_waveform").glob("*.las"))
+    path = next(stored("las_waveform").glob("*.las"))
     packets = read_wave_packets(path)
     sinking = RANGE_M_PER_NS * np.cos(np.radians(packets["off_nadir"]))
     first_return = (packets["z"] - packets["first_return_ns"] * sinking).values
@@ -116,20 +119,17 @@ def real_waveforms() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def show(title: str, table: pd.DataFrame) -> None:
-    print(f"\n{title}\n{table.round(3).to_string(index=False)}")
-
-
 def main() -> None:
-    show("Published HawkEye depths", hawkeye())
-    show("Simulated waveforms", pd.DataFrame(map(simulated_survey, (1, 1.5, 2, 5, 10, 20))))
-    energies, heights = wind_and_scan_angle()
-    show("Simulated surface return", energies)
-    show("Flying height by each detector, simulated at 20° from 400 m", heights)
-    try:
-        show("Real waveforms of dry land", real_waveforms())
-    except InputError as error:
-        print(f"\nReal waveforms were not measured: {error}")
+    scale = scale_argument(__doc__)
+    show = partial(print_table, decimals=3)
+    show("Published HawkEye depths", hawkeye)
+    survey = partial(simulated_survey, count=max(round(SHOTS * scale), LEAST_SHOTS))
+    waters = SECCHI_DEPTHS_M[2:3] if is_trial(scale) else SECCHI_DEPTHS_M
+    show("Simulated waveforms", lambda: map(survey, waters))
+    energies, heights = wind_and_scan_angle(max(round(PHOTONS * scale), LEAST_PHOTONS))
+    show("Simulated surface return", energies.copy)
+    show("Flying height by each detector, simulated at 20° from 400 m", heights.copy)
+    show("Real waveforms of dry land", real_waveforms)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Accuracy of the bed from ICESat-2 photons, on simulated beams and on real ones."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,9 @@ from bathycore.arrays import Floats
 from bathycore.geodesy.constants import METRES_PER_DEGREE, SIGMAS_95
 from bathycore.geodesy.geometry import metric_points
 from bathycore.read.table import read_table
-from bathyfuse import fetch, lidar_soundings
-from benchmarks.accuracy.surveys import show
+from bathyfuse import lidar_soundings
+from benchmarks.measure import is_trial, scale_argument
+from benchmarks.tables import Row, print_table, stored
 from surveys.lidar.photons.profile import profile_beam
 from surveys.lidar.photons.simulate import simulate_photons
 from surveys.lidar.photons.tables import read_photon_table
@@ -27,7 +30,7 @@ CONDITIONS: dict[str, dict[str, Any]] = {
     "day, turbid": {"attenuation_per_m": 0.15, "noise_mhz": 1},
     "calm, afterpulses": {"surface_photons": 8, "wave_height_m": 0.05, "afterpulse_share": 0.05},
 }
-SEEDS = range(5)
+SEEDS = 5
 REEF_M, OPEN_SEA_M = 6000, 40_000
 
 
@@ -50,39 +53,37 @@ def scores(error_m: Any, uncertainty_m: Any) -> dict[str, float]:
     }
 
 
-def simulated() -> None:
+def simulated(scale: float) -> Iterator[Row]:
+    seeds = range(max(round(SEEDS * scale), 1))
     steps_m = np.arange(10, REEF_M, 20)
     within_15_m = steps_m[(reef(steps_m) < -1) & (reef(steps_m) > -15)] // 20
-    rows = []
-    for name, condition in CONDITIONS.items():
-        beds = [picks(simulate_photons(reef, REEF_M, seed=seed, **condition)) for seed in SEEDS]
+    for name, condition in list(CONDITIONS.items())[: 1 if is_trial(scale) else None]:
+        beds = [picks(simulate_photons(reef, REEF_M, seed=seed, **condition)) for seed in seeds]
         beds = [bed.assign(along_m=(bed["lat"] - 10) * METRES_PER_DEGREE) for bed in beds]
         found = np.mean([np.isin(within_15_m, bed["along_m"] // 20) for bed in beds])
         bed = pd.concat(beds)
         false = sum(
             len(picks(simulate_photons(lambda x: 0 * x - 900, OPEN_SEA_M, seed=seed, **condition)))
-            for seed in SEEDS
+            for seed in seeds
         )
-        rows.append(
+        yield (
             {"condition": name, "found_1_to_15_m": 100 * found, "deepest": -bed["elevation"].min()}
             | scores(bed["elevation"] - reef(bed["along_m"].to_numpy()), bed["uncertainty"])
-            | {"false_in_200_km": false}
+            | {f"false_in_{len(seeds) * OPEN_SEA_M // 1000}_km": false}
         )
-    show("Simulated reef, and simulated open sea", pd.DataFrame(rows))
 
 
-def vieques() -> None:
-    path = fetch("icesat2") / "vieques" / "data_N_coordinates_new.csv"
+def vieques() -> Iterator[Row]:
+    path = stored("icesat2") / "vieques" / "data_N_coordinates_new.csv"
     rows = np.loadtxt(path, delimiter=",")
     bed = lidar_soundings(path, raw_photons=True, vertical_datum="ellipsoid").soundings
     error_m = bed.elevation - rows[KDTree(rows[:, :2]).query(np.c_[bed.x, bed.y])[1], 3]
-    row = {"n": len(bed), **scores(error_m, bed.uncertainty)}
-    show("Vieques, by day: photons minus the reference bed (m)", pd.DataFrame([row]))
+    yield {"n": len(bed), **scores(error_m, bed.uncertainty)}
 
 
-def abaco() -> None:
+def abaco() -> Iterator[Row]:
     """Two passes on one track, on the ellipsoid so that the tide drops out."""
-    granules = sorted((fetch("icesat2") / "abaco").glob("*_1254*.h5"))
+    granules = sorted((stored("icesat2") / "abaco").glob("*_1254*.h5"))
     first, second = (lidar_soundings(path, to="ellipsoid").soundings for path in granules)
     places_m = [metric_points(bed.x, bed.y, True) for bed in (first, second)]
     apart_m, nearest = KDTree(places_m[1]).query(places_m[0])
@@ -90,11 +91,15 @@ def abaco() -> None:
     a, b = first[near], second[nearest[near]]
     assert a.uncertainty is not None and b.uncertainty is not None
     row = {"n": len(a), "median_apart_m": np.median(apart_m[near])}
-    row |= scores(a.elevation - b.elevation, np.hypot(a.uncertainty, b.uncertainty))
-    show("Abaco: one pass minus the other (m)", pd.DataFrame([row]))
+    yield row | scores(a.elevation - b.elevation, np.hypot(a.uncertainty, b.uncertainty))
+
+
+def main() -> None:
+    scale = scale_argument(__doc__)
+    print_table("Simulated reef, and simulated open sea", partial(simulated, scale), 3)
+    print_table("Vieques, by day: photons minus the reference bed (m)", vieques, 3)
+    print_table("Abaco: one pass minus the other (m)", abaco, 3)
 
 
 if __name__ == "__main__":
-    simulated()
-    vieques()
-    abaco()
+    main()

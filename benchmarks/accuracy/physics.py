@@ -1,26 +1,29 @@
 """Accuracy of `optical` with no soundings and with few, on real sites.
 
-Run ``python -m benchmarks.accuracy.physics [SITE ...]``. Soundings are drawn from alternate
-squares and checked on the others, so check pixels never enter a fit.
+Soundings are drawn from alternate squares and checked on the others, so check pixels never enter
+a fit. The peers get the same soundings, and the map with no soundings as their prior.
 """
 
-import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import rasterio
 
-import bathyfuse
-from bathycore.data.sampling import sample_grid
+from bathycore.arrays import Floats
 from bathycore.data.soundings import Soundings
 from bathycore.read.soundings import read_soundings
+from bathycore.statistics.accuracy import accuracy
+from benchmarks.accuracy.optical import MOST_CHECK, TILE_SIZE, SceneInputs
+from benchmarks.accuracy.peers import INSIDE, MAPPED, errors, peer_predictions, sampled, scores
+from benchmarks.measure import is_trial, scale_parser
+from benchmarks.tables import Row, print_table, stored
 from sdb.optical.calibration import LEAST_SOUNDINGS, PixelSoundings
-from sdb.optical.classification import classify_scene
 from sdb.optical.cover import Cover
 from sdb.optical.depth import optical_depth
-from sdb.optical.features import SOFTNESS, Features
 from sdb.optical.physics.common_error import CommonError
 from sdb.optical.physics.inversion import TYPICAL_DEPTH_M
 from sdb.optical.physics.lookup import PixelEstimates
@@ -29,7 +32,7 @@ from sdb.optical.read import open_scenes
 from sdb.optical.sampling import features_at
 
 DEEPEST_M, SHALLOW_M = 20, 10
-DRAWS = {1: 100, 5: 100, 11: 100, 30: 6}
+DRAWS = {1: 100, 5: 20, 11: 20, 30: 6}
 TYPICAL_DEPTHS_M = (4.0, 6.0, TYPICAL_DEPTH_M, 12.0, 20.0)
 
 
@@ -48,24 +51,27 @@ class Site:
         own = (pixels.elevation < 0) & (pixels.elevation >= -DEEPEST_M)
         at = pixels.row[own], pixels.column[own]
         self.pixels = Soundings(*frame.coordinates(*at), pixels.elevation[own])
-        self.seen, self.overview = classify_scene(self.scene)
-        self.features = Features(self.seen, SOFTNESS * self.seen.water.noise_, ())
-        self.cover, self.rows = features_at(self.scene, self.features, *at, 768)
+        self.inputs = SceneInputs(self.scene)
+        self.cover, self.rows = features_at(self.scene, self.inputs.features, *at, TILE_SIZE)
 
-    def mapped(self, soundings: Soundings | None) -> np.ndarray:
-        """The error and the stated sigma at every surveyed pixel."""
+    def mapped(self, soundings: Soundings | None) -> Floats:
+        """The elevation and the stated sigma at every surveyed pixel."""
         method = "physics" if soundings is None else "auto"
         grid = optical_depth(self.image, soundings, method=method, **self.reading).grid
-        found, sigma = (
-            sample_grid(grid, name, self.pixels.x, self.pixels.y, "nearest")
-            for name in ("elevation", "uncertainty")
-        )
-        return np.array([found - self.pixels.elevation, sigma])
+        return np.array(sampled(grid, self.pixels, "nearest"))
+
+    @cached_property
+    def unsounded(self) -> Floats:
+        """`mapped` with no soundings."""
+        return self.mapped(None)
 
     def estimates(self, typical_depth_m: float) -> PixelEstimates:
         """The inversion at every surveyed pixel, for one choice of the prior on depth."""
-        physics = ScenePhysics.of(self.scene, self.seen, self.overview, False, typical_depth_m)
-        return physics.estimates(self.features, self.rows)
+        own = self.inputs
+        physics = own.physics
+        if typical_depth_m != TYPICAL_DEPTH_M:
+            physics = ScenePhysics.of(self.scene, own.seen, own.overview, False, typical_depth_m)
+        return physics.estimates(own.features, self.rows)
 
     def shallow_rmse(self, typical_depth_m: float) -> float:
         """The error of those estimates on the shallow beds."""
@@ -75,14 +81,14 @@ class Site:
 
 
 def fiji() -> Site:
-    folder = bathyfuse.fetch("fiji")
+    folder = stored("fiji")
     picks = pd.read_csv(folder / "picked_clean.csv")
     survey = Soundings(picks.lon, picks.lat, picks.elevation, crs="EPSG:4326")
     return Site(next(folder.glob("*.SAFE")), {}, survey, 1000)
 
 
 def ponce() -> Site:
-    folder = bathyfuse.fetch("ponce")
+    folder = stored("ponce")
     with rasterio.open(folder / "ponce_depth_aoi1_10m_crct.tif") as raster:
         elevation = raster.read(1, masked=True).filled(0)
         row, column = np.nonzero(elevation < 0)
@@ -92,13 +98,13 @@ def ponce() -> Site:
 
 
 def seribu() -> Site:
-    folder = bathyfuse.fetch("seribu")
+    folder = stored("seribu")
     survey = read_soundings(folder / "depth_sample.shp", columns="Z_Koreksi", positive="down")
     return Site(folder / "image.tif", _sentinel_2("blue,green,red,nir"), survey, 100)
 
 
 def mahahual() -> Site:
-    folder = bathyfuse.fetch("mahahual")
+    folder = stored("mahahual")
     survey = read_soundings(folder / "example_points.gpkg", columns="depth", positive="up")
     reading = {
         "bands": "coastal,blue,green,red,nir",
@@ -113,62 +119,77 @@ def _sentinel_2(bands: str) -> dict[str, Any]:
     return {"bands": bands, "sensor": "sentinel-2", "scale": 1e-4, "offset": 0}
 
 
-def _scores(error: np.ndarray, sigma: np.ndarray) -> dict[str, float]:
-    known = np.isfinite(error)
-    return {
-        "rmse": np.sqrt(np.mean(error[known] ** 2)),
-        "mean": error[known].mean(),
-        "mapped %": 100 * known.mean(),
-        "inside 1.96 sigma %": 100 * np.mean(np.abs(error[known]) <= 1.96 * sigma[known]),
-    }
+SITES = {site.__name__: cache(site) for site in (fiji, ponce, seribu, mahahual)}
 
 
-def _with_soundings(site: Site, alone: np.ndarray) -> dict[int, dict[str, float]]:
-    """Scores for each count, pooled over draws, on the pixels that physics alone maps."""
-    on_bed, found = np.isfinite(alone[0]), {0: _scores(*alone[:, np.isfinite(alone[0])])}
-    even = (site.pixels.x // site.square_m + site.pixels.y // site.square_m) % 2 == 0
-    estimates, depth = np.array(site.estimates(TYPICAL_DEPTH_M)), -site.pixels.elevation
-    for count, draws in DRAWS.items():
-        rng, parts = np.random.default_rng(0), []
-        for side in (even, ~even) * (draws // 2):
-            given, check = rng.permutation(np.flatnonzero(side & on_bed))[:count], ~side & on_bed
-            if count >= LEAST_SOUNDINGS:
-                parts.append(site.mapped(site.pixels[given])[:, check])
-                continue
-            # This is the step that `auto` takes, without mapping the whole image for each draw.
-            known, wanted = (PixelEstimates(*estimates[:, at]) for at in (given, check))
-            corrected, sigma = CommonError.given(known, depth[given], np.zeros(count)).apply(wanted)
-            parts.append(np.array([depth[check] - corrected, sigma]))
-        found[count] = _scores(*np.hstack(parts))
-    return found
-
-
-SITES = {site.__name__: site for site in (fiji, ponce, seribu, mahahual)}
-
-
-def main(names: list[str]) -> None:
-    none, few, priors = {}, {}, {}
-    for name in names or SITES:
+def no_soundings(names: list[str]) -> Iterator[Row]:
+    for name in names:
         site = SITES[name]()
-        alone = site.mapped(None)
-        for limit in (SHALLOW_M, DEEPEST_M):
-            none[name, limit] = _scores(*alone[:, site.pixels.elevation >= -limit])
-        few |= {(name, count): row for count, row in _with_soundings(site, alone).items()}
-        priors[name] = [site.shallow_rmse(typical) for typical in TYPICAL_DEPTHS_M]
-    prior = pd.DataFrame(priors, TYPICAL_DEPTHS_M)
-    tables = {
-        "No soundings, by the deepest check in metres": pd.DataFrame(none).T,
-        f"By the number of soundings, to {DEEPEST_M} m": pd.DataFrame(few).T,
-        f"RMSE to {SHALLOW_M} m, by the prior's typical depth": prior,
-    }
-    if len(priors) > 1:
-        chosen = {name: prior.drop(columns=name).mean(axis=1).idxmin() for name in priors}
-        tables["With that depth chosen on the other sites"] = pd.DataFrame(
-            {name: {"chosen": own, "rmse": prior[name][own]} for name, own in chosen.items()}
-        )
-    for title, table in tables.items():
-        print(title, table.round(2).to_string(), sep="\n", end="\n\n")
+        (found, sigma), check = site.unsounded, site.pixels.elevation
+        own, whole = check >= -SHALLOW_M, accuracy(found, check, sigma)
+        shallow = accuracy(found[own], check[own], sigma[own])
+        yield {
+            "Site": name,
+            f"RMSE to {SHALLOW_M} m": shallow["rmse"],
+            "Mean error": shallow["mean"],
+            MAPPED: 100 * shallow["n"] / own.sum(),
+            INSIDE: shallow["inside_95"],
+            f"RMSE to {DEEPEST_M} m": whole["rmse"],
+            "Spread of the depths": check[np.isfinite(found)].std(),
+        }
+
+
+def few_soundings(names: list[str], scale: float) -> Iterator[Row]:
+    """Scores for each count, pooled over draws, on the pixels that physics alone maps."""
+    for name in names:
+        site = SITES[name]()
+        on_bed, elevation = np.isfinite(site.unsounded[0]), site.pixels.elevation
+        even = (site.pixels.x // site.square_m + site.pixels.y // site.square_m) % 2 == 0
+        inputs, estimates = site.inputs.at(site.pixels), np.array(site.estimates(TYPICAL_DEPTH_M))
+        for count, draws in list(DRAWS.items())[:: 3 if is_trial(scale) else 1]:
+            rng, splits = np.random.default_rng(0), []
+            for draw in range(max(round(draws * scale), 1)):
+                side = even == (draw % 2 == 0)
+                given = rng.permutation(np.flatnonzero(side & on_bed))[:count]
+                check = np.flatnonzero(~side & on_bed)
+                check = check[:: 1 + len(check) // MOST_CHECK]
+                if count >= LEAST_SOUNDINGS:
+                    found, sigma = site.mapped(site.pixels[given])[:, check]
+                else:
+                    # This is the step that `auto` takes, without mapping the image for each draw.
+                    known, wanted = (PixelEstimates(*estimates[:, at]) for at in (given, check))
+                    common = CommonError.given(known, -elevation[given], np.zeros(count))
+                    depth_m, sigma = common.apply(wanted)
+                    found = -depth_m
+                peers = peer_predictions(inputs[given], elevation[given], inputs[check])
+                splits.append(errors(elevation[check], (found, sigma), peers))
+            yield {"Site": name, "Soundings": count, **scores(splits)}
+
+
+def by_prior(names: list[str], typical_depths_m: tuple[float, ...]) -> Iterator[Row]:
+    """The RMSE for each mean of the prior, and for the one that the other sites would choose."""
+    table = pd.DataFrame(
+        {name: list(map(SITES[name]().shallow_rmse, typical_depths_m)) for name in names},
+        [f"{typical:g} m" for typical in typical_depths_m],
+    )
+    for name, own in table.items():
+        chosen = table.drop(columns=name).mean(axis=1).idxmin() if len(names) > 1 else None
+        yield {"Site": name, **own, "Chosen elsewhere": chosen}
+
+
+def main() -> None:
+    parser = scale_parser(__doc__)
+    parser.add_argument("--sites", nargs="+", choices=list(SITES))
+    options = parser.parse_args()
+    trial = is_trial(options.scale)
+    names = options.sites or (["mahahual"] if trial else list(SITES))
+    print_table("No soundings: errors in m", partial(no_soundings, names))
+    print_table(f"RMSE in m, to {DEEPEST_M} m", partial(few_soundings, names, options.scale))
+    typical = (TYPICAL_DEPTH_M,) if trial else TYPICAL_DEPTHS_M
+    print_table(
+        f"RMSE in m to {SHALLOW_M} m, by the prior's mean", partial(by_prior, names, typical)
+    )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

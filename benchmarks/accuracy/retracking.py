@@ -1,8 +1,12 @@
 """The accuracy tables of the pages on retracking and on altimeter products."""
 
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
 import netCDF4
 import numpy as np
-import pandas as pd
 
 from altimetry.products.heights import read_heights
 from altimetry.products.missions import MISSIONS
@@ -11,10 +15,13 @@ from altimetry.retracking.retrack import retrack
 from altimetry.simulate.altimeter import simulate_echoes
 from altimetry.simulate.islands import island_sea
 from altimetry.simulate.sea import coast_distance_m
+from bathycore.arrays import Floats
 from bathycore.geodesy.datums import robust_std
-from bathyfuse.datasets import fetch
+from benchmarks.measure import is_trial, scale_argument
+from benchmarks.tables import Row, print_table, stored
 
 CRYOSAT = MISSIONS["cryosat-2"].windows[0]
+REGION, TRIAL_REGION = "115/116.5/15/16.5", "115/115.7/15/15.7"
 ZONES_KM = {"open sea": (12, np.inf), "3-8 km": (3, 8), "0-3 km": (0, 3)}
 # Data set, file, whether at the high rate, and the product's own anomaly.
 ANOMALIES = [
@@ -26,18 +33,18 @@ ANOMALIES = [
 ]
 
 
-def stored(path, name):
+def variable(path: Path, name: str) -> Floats:
     with netCDF4.Dataset(path) as file:
         return file[name][:].astype(float).filled(np.nan)
 
 
-def rms(values):
+def rms(values: Any) -> float:
     return np.sqrt(np.nanmean(values**2))
 
 
-def simulated_coast():
-    """Errors in cm by distance from the coast, less each pass's offset over the open sea."""
-    sea = island_sea("115/116.5/15/16.5", islands=6)
+def simulated_coast(region: str) -> Iterator[Row]:
+    """Errors by distance from the coast, less each pass's offset over the open sea."""
+    sea = island_sea(region, islands=6)
     echoes = simulate_echoes(sea, "jason-1", elevation=sea)
     coast_km = coast_distance_m(sea, echoes["lon"].values, echoes["lat"].values) / 1000
     heights = {"not retracked": echoes["altitude"] - echoes["tracker_range"]}
@@ -53,29 +60,27 @@ def simulated_coast():
         yield row | {"kept % 0-3 km": 100 * np.isfinite(ssh.values[coast_km < 3]).mean()}
 
 
-def real_cryosat():
-    """Noise in cm of real ocean echoes, and scatter of the heights of a frozen lake."""
+def real_cryosat() -> Iterator[Row]:
     for method in DEFAULT_THRESHOLDS:
-        gate = retrack(fetch("cryosat") / "ocean_echoes.nc", method=method).heights["gate"].values
+        gate = retrack(stored("cryosat") / "ocean_echoes.nc", method=method).heights["gate"].values
         steps = 100 * CRYOSAT.gate_m * np.diff(gate) / np.sqrt(2)
-        lake = retrack(fetch("cryosat") / "qinghai_echoes.nc", method=method).heights
+        lake = retrack(stored("cryosat") / "qinghai_echoes.nc", method=method).heights
         level = lake["ssh"].values[(lake["lat"] > 36.7) & (lake["lat"] < 37.1)]
         known = level[np.isfinite(level)]
         yield {
             "method": method,
             "ocean robust noise": robust_std(steps[np.isfinite(steps)]),
             "ocean RMS noise": rms(steps),
-            "lake std": 100 * known.std() if len(known) > 1 else np.nan,
+            "lake std": 100 * known.std() if len(known) > 1 else None,
             "lake kept %": 100 * len(known) / len(level),
         }
 
 
-def against_esa():
-    """Our 30 % threshold less ESA's third retracker, in cm, over Greenland."""
-    echoes, agency = (next(fetch("cryosat").glob(f"*{kind}*")) for kind in ("LRM_1B", "LRMI2"))
+def against_esa() -> Iterator[Row]:
+    echoes, agency = (next(stored("cryosat").glob(f"*{kind}*")) for kind in ("LRM_1B", "LRMI2"))
     gate = retrack(echoes, method="threshold", threshold=0.3).heights["gate"].values
     ours = (gate - CRYOSAT.reference_gate) * CRYOSAT.gate_m
-    difference = 100 * (ours - stored(agency, "retracker_3_cor_20_ku"))
+    difference = 100 * (ours - variable(agency, "retracker_3_cor_20_ku"))
     both = difference[np.isfinite(difference)]
     yield {
         "echoes": len(gate),
@@ -85,11 +90,10 @@ def against_esa():
     }
 
 
-def against_anomalies():
-    """Heights less the product's mean sea surface, against its own anomaly, in mm."""
+def against_anomalies() -> Iterator[Row]:
     for name, pattern, high_rate, anomaly in ANOMALIES:
-        path = next(fetch(name).glob(pattern))
-        heights, theirs = read_heights(path, high_rate=high_rate), stored(path, anomaly)
+        path = next(stored(name).glob(pattern))
+        heights, theirs = read_heights(path, high_rate=high_rate), variable(path, anomaly)
         difference = 1000 * ((heights["ssh"] - heights["mean_sea_surface"]).values - theirs)
         yield {
             "mission": heights.attrs["mission"],
@@ -101,8 +105,16 @@ def against_anomalies():
         }
 
 
+def main() -> None:
+    region = TRIAL_REGION if is_trial(scale_argument(__doc__)) else REGION
+    for title, rows in {
+        "Simulated Jason-1 echoes near a coast: errors in cm": partial(simulated_coast, region),
+        "Real ocean echoes, and the heights of a frozen lake: scatter in cm": real_cryosat,
+        "Our 30 % threshold less ESA's third retracker over Greenland, in cm": against_esa,
+        "Heights less the mean sea surface, against the file's anomaly, in mm": against_anomalies,
+    }.items():
+        print_table(title, rows, 1)
+
+
 if __name__ == "__main__":
-    print("The first table is of simulated Jason-1 echoes; the others are of real data.")
-    for rows in (simulated_coast, real_cryosat, against_esa, against_anomalies):
-        table = pd.DataFrame(rows()).to_string(index=False, float_format="{:.1f}".format)
-        print(f"\n{rows.__doc__}\n{table}")
+    main()

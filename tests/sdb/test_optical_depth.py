@@ -324,9 +324,13 @@ def test_seribu_own_split_beats_the_figure_that_sdb_gui_publishes(real_data):
     from benchmarks.accuracy import optical as benchmark
 
     real_data("seribu/image.tif")
-    scores = benchmark.seribu_own_split(benchmark.seribu(None))
-    assert np.sqrt(scores["auto"]) < 0.771
-    assert scores["mapped %"] > 99
+    site = benchmark.seribu(None)
+    fit, check = benchmark.seribu_own_split(site)
+    grid = optical_depth(site.images, fit, bands=site.bands).grid
+    found = grid.sel(x=xr.DataArray(check.x), y=xr.DataArray(check.y), method="nearest")
+    scores = accuracy(found.elevation, check.elevation)
+    assert scores["rmse"] < 0.771
+    assert scores["n"] > 0.99 * len(check)
 
 
 @pytest.mark.parametrize(("name", "most_m"), [("ponce", 0.65), ("seribu", 0.47), ("andaman", 3.6)])
