@@ -1,4 +1,4 @@
-"""The accuracy tables of the pages on retracking and on altimeter products."""
+"""The accuracy tables of the page on retracking."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -23,14 +23,6 @@ from benchmarks.tables import Row, print_table, stored
 CRYOSAT = MISSIONS["cryosat-2"].windows[0]
 REGION, TRIAL_REGION = "115/116.5/15/16.5", "115/115.7/15/15.7"
 ZONES_KM = {"open sea": (12, np.inf), "3-8 km": (3, 8), "0-3 km": (0, 3)}
-# Data set, file, whether at the high rate, and the product's own anomaly.
-ANOMALIES = [
-    ("jason", "JA1*", False, "ssha"),
-    ("jason", "JA2*", False, "ssha"),
-    ("sentinel3", "*.nc", False, "ssha_01_ku"),
-    ("sentinel3", "*.nc", True, "ssha_20_ku"),
-    ("sentinel6", "*.nc", False, "data_01/ku/ssha"),
-]
 
 
 def variable(path: Path, name: str) -> Floats:
@@ -90,28 +82,12 @@ def against_esa() -> Iterator[Row]:
     }
 
 
-def against_anomalies() -> Iterator[Row]:
-    for name, pattern, high_rate, anomaly in ANOMALIES:
-        path = next(stored(name).glob(pattern))
-        heights, theirs = read_heights(path, high_rate=high_rate), variable(path, anomaly)
-        difference = 1000 * ((heights["ssh"] - heights["mean_sea_surface"]).values - theirs)
-        yield {
-            "mission": heights.attrs["mission"],
-            "Hz": 20 if high_rate else 1,
-            "anomalies": np.isfinite(theirs).sum(),
-            "kept": np.isfinite(difference).sum(),
-            "RMS": rms(difference),
-            "largest": np.nanmax(np.abs(difference)),
-        }
-
-
 def main() -> None:
     region = TRIAL_REGION if is_trial(scale_argument(__doc__)) else REGION
     for title, rows in {
         "Simulated Jason-1 echoes near a coast: errors in cm": partial(simulated_coast, region),
         "Real ocean echoes, and the heights of a frozen lake: scatter in cm": real_cryosat,
         "Our 30 % threshold less ESA's third retracker over Greenland, in cm": against_esa,
-        "Heights less the mean sea surface, against the file's anomaly, in mm": against_anomalies,
     }.items():
         print_table(title, rows, 1)
 
