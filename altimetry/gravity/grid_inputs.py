@@ -15,6 +15,7 @@ from scipy.ndimage import distance_transform_edt
 from altimetry.gravity.land import LandRule, land_rule
 from altimetry.products.heights import misses_area
 from altimetry.products.variables import Variables, open_variables
+from altimetry.swaths.layouts import is_swath
 from bathycore.data.grids import grid_axes, grid_name, grid_steps, is_geographic, make_grid
 from bathycore.data.sampling import sample_grid
 from bathycore.errors import InputError
@@ -82,12 +83,17 @@ def grid_kind(source: Any, area: Region | None = None) -> str | None:
     """``"geoid"`` or ``"deflections"`` if the names of a grid's layers say so, or else None.
 
     Tracks that miss the `area` are ``"outside"``, so that most of an archive is opened only once.
+    SWOT's products are ``"swaths"``, although they hold a mean sea surface.
     """
     if _is_netcdf(source):
         with open_variables(require_file(source)) as variables:
+            if is_swath(variables):
+                return "swaths"
             if misses_area(variables, area):
                 return "outside"
             layers = _stored_layers(variables)
+    elif is_swath(source):
+        return "swaths"
     else:
         layers = _layer_names(source)
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ICGEM_GRID_ENDING:

@@ -33,10 +33,12 @@ from altimetry.gravity.observations import (
 )
 from altimetry.gravity.ship import read_cruises
 from altimetry.gravity.surfaces import Surfaces
+from altimetry.gravity.swaths import prepare_swaths, with_long_wave_error
 from altimetry.gravity.tiles import REACH_KM
 from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
 from altimetry.products.positions import within
+from altimetry.swaths.findings import report_swaths
 from altimetry.tracks.prepare import MissionTracks, prepare_tracks
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats, as_list
@@ -84,10 +86,10 @@ def marine_gravity(
     Parameters
     ----------
     tracks
-        Altimeter products, retracked heights, lon,lat,ssh,track tables, or grids of geoid or
-        deflections.
+        Altimeter products, SWOT's swaths, retracked heights, lon,lat,ssh,track tables, or grids
+        of geoid or deflections.
 
-        A grid among them is known by the names of its layers.
+        A swath or a grid among them is known by the names of its dimensions and layers.
     region
         The area of the output, in degrees. Data within the cap around it are used too.
     spacing
@@ -113,7 +115,7 @@ def marine_gravity(
     ship_noise_mgal
         The standard deviation of the ship gravity.
     dynamic_topography
-        A grid in metres, to subtract from `tracks` and `geoid`.
+        A grid in metres, to subtract from `tracks` and `geoid`. It replaces that in SWOT's files.
     land
         Closed shorelines, or a grid of elevations, by which to flag the nodes on land. A mean sea
         surface needs it, so that its fill over land is left out.
@@ -173,8 +175,10 @@ def marine_gravity(
     with SlopeStore() as store:
         sea_surface_m = surfaces.sea_surface_m
         missions = prepare_tracks(files["tracks"], area, sea_surface_m, store, rate_hz, batch)
+        swot, swaths = prepare_swaths(files["swaths"], area, surfaces, store, batch)
+        missions += swot
         batch.check()
-        if given := files["tracks"] + files["outside"]:
+        if given := files["tracks"] + files["swaths"] + files["outside"]:
             _check_tracks_reach(region, store, given[0])
         grids = [from_geoid(grid, surfaces) for grid in geoids]
         grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
@@ -187,6 +191,8 @@ def marine_gravity(
                 sources.append(ship_source(cruises, area, anomaly, ship_noise_mgal, store))
             residual, findings = _collocate_sources(sources, store, lon, lat, method, cap)
 
+    if swot:
+        residual = with_long_wave_error(residual, swaths)
     grid = _restore(residual, surfaces, lon, lat)
     settings = {
         "method": method,
@@ -209,6 +215,8 @@ def marine_gravity(
     if repeats := sum(mission.repeats for mission in missions):
         result.summary["repeated_heights"] = repeats
         result.notes.append(f"{repeats} heights were given more than once, and count once.")
+    if swot:
+        report_swaths(result, swaths, topography is not None, len(missions) + len(geoids) > 1)
     batch.report(result)
     ship_batch.report(result)
     return result
@@ -232,6 +240,7 @@ def _sort_inputs(
 ) -> dict[str, list[Any]]:
     files = {
         "tracks": [],
+        "swaths": [],
         "outside": [],
         "geoid": as_list(geoid),
         "deflections": as_list(deflections),

@@ -8,13 +8,15 @@ from altimetry.swaths.stacking import LEVELLED_KM
 from bathycore.jobs.results import Result
 
 
-def swath_findings(tally: SwathTally, given_topography: bool, with_others: bool) -> Result:
-    """The table, notes and warnings of the swaths.
+def report_swaths(
+    result: Result, tally: SwathTally, given_topography: bool, with_others: bool
+) -> None:
+    """Add the swaths' table, notes and warnings to a result.
 
     Parameters
     ----------
-    tally
-        With at least one side.
+    result, tally
+        The tally has at least one side.
     given_topography, with_others
         Whether the job has a dynamic topography of the user's, and heights from other sources.
     """
@@ -33,32 +35,31 @@ def swath_findings(tally: SwathTally, given_topography: bool, with_others: bool)
         "roll_microradian": 1e6 * mean("roll_rad"),
         "long_waves_from_model_percent": 100 * mean("from_mean_surface"),
     }
-    found = Result(tables={"Swaths": pd.DataFrame([row])})
-    found.notes.append(
+    result.tables["Swaths"] = pd.DataFrame([row])
+    result.notes.append(
         f"In SWOT's heights, {row['long_waves_from_model_percent']:.0f} % of the waves longer than "
         f"{LEVELLED_KM:g} km come from the products' mean sea surface, because eddies and the roll "
         "hide them. That model was made from nadir altimeters, so it cannot check this grid."
     )
     if not given_topography:
-        found.notes += _topography_notes(files["with_topography"], files["read"], with_others)
+        result.notes += _topography_notes(files["with_topography"], files["read"], with_others)
     if files["filtered"]:
-        found.warnings.append(
+        result.warnings.append(
             f"{files['filtered']} of {files['read']} SWOT files have only the denoised anomaly. "
             "Their short waves are those of the mean sea surface, and the uncertainty is too "
             "small; download ssha_unfiltered (ssha in version 1)."
         )
     if files["uncalibrated"]:
-        found.warnings.append(
+        result.warnings.append(
             f"{files['uncalibrated']} of {files['read']} SWOT files lack height_cor_xover. Their "
             "roll may be metres, and some may remain as stripes; download that variable too."
         )
     if (unknown := 1 - mean("tilt_known")) > 0:
-        found.warnings.append(
+        result.warnings.append(
             f"In {100 * unknown:.0f} % of SWOT's swaths a lone cycle departs from the mean sea "
             "surface by more than an ocean does. The departure is taken as geoid, eddies "
             "included, and only slopes along those swaths are used; add cycles."
         )
-    return found
 
 
 def _topography_notes(with_topography: int, files: int, with_others: bool) -> list[str]:
