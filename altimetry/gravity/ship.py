@@ -46,6 +46,11 @@ class ShipGravityResult(Result):
 
     records: pd.DataFrame
 
+    @property
+    def error_unit(self) -> str:
+        """Differences are in milligals."""
+        return "mGal"
+
     def save(self, path: PathLike) -> None:
         """Write the adjusted records as ``.csv``, or the findings as ``.json``."""
         if check_output(path, (".csv", ".json")).suffix.lower() == ".csv":
@@ -55,11 +60,11 @@ class ShipGravityResult(Result):
 
     def plot(self) -> "Figure":
         """The grid and the ships along their records, before and after the adjustment."""
-        from matplotlib.figure import Figure
+        from bathycore.jobs.plots import new_figure
 
-        figure = Figure(figsize=(9, 5.5), layout="constrained")
-        above, below = figure.subplots(2, sharex=True)
         records = self.records
+        figure, (above, below) = new_figure(1, 2, (9, 2.75), "simulated" in records)
+        below.sharex(above)
         above.plot(records["model"], color="black", label="grid")
         for column, label in (
             ("observed", "ship as observed"),
@@ -68,8 +73,8 @@ class ShipGravityResult(Result):
             above.plot(records[column], ".", markersize=4, label=label)
             below.plot(records["model"] - records[column], ".", markersize=4)
         below.axhline(0, color="black", linewidth=0.6)
-        above.set(ylabel="anomaly (mGal)", title="Simulated" if "simulated" in records else "")
-        below.set(ylabel="grid minus ship (mGal)", xlabel="record")
+        above.set(ylabel="Anomaly (mGal)")
+        below.set(ylabel="Grid minus ship (mGal)", xlabel="Record")
         above.legend()
         return figure
 

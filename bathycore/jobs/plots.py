@@ -24,6 +24,7 @@ from bathycore.data.grids import (
     is_geographic,
 )
 from bathycore.data.soundings import Soundings
+from bathycore.jobs.formatting import heading
 from bathycore.jobs.provenance import is_simulated
 from bathycore.jobs.ticks import space_x_ticks
 
@@ -149,11 +150,14 @@ def _shaded_relief(grid: xr.Dataset, values: Floats) -> tuple[Floats, ScalarMapp
     if has_shore:
         rgb[values >= 0] = to_rgba(LAND_COLOUR)
     dx, dy = grid_steps_m(grid)
-    north, east = np.nan_to_num(np.gradient(values, dy, dx))
+    # Slopes are taken along the colour scale, so that a reef shows as much relief as a seamount.
+    along = np.ma.getdata(scale(np.clip(filled, low, 0) if stretched else filled))
+    north, east = np.nan_to_num(np.gradient(np.where(np.isfinite(values), along, np.nan), dy, dx))
     facing_the_light = east - north  # from the north-west
     steep = np.abs(facing_the_light[facing_the_light != 0])
     usual = float(np.percentile(steep, 90)) if steep.size else 1.0
-    rgb[..., :3] *= 0.95 + 0.28 * np.tanh(facing_the_light / usual / 2)[..., None]
+    facing = np.tanh(facing_the_light / usual / 2)
+    rgb[..., :3] *= (0.95 + facing * np.where(facing > 0, 0.12, 0.3))[..., None]
     rgb[..., 3] = np.isfinite(values)
     return np.clip(rgb, 0, 1), colours
 
@@ -206,16 +210,19 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
         palette = DIFFERENCE_COLOURS if low == -high else "viridis"
         colours = axes.imshow(values, cmap=palette, vmin=low, vmax=high, **place)
     if colours is not None:
-        bar = axes.figure.colorbar(
-            colours, ax=axes, label=as_text(str(layer.attrs.get("units", "")))
-        )
+        bar = axes.figure.colorbar(colours, ax=axes, label=as_text(_with_unit(name, layer)))
         if isinstance(colours.norm, TwoSlopeNorm):
             low = colours.get_clim()[0]
-            deep = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, 0)
+            deep = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, 0)
             # A tick just below the reef's last one would run into it.
             bar.set_ticks([*deep[(deep >= low) & (deep < low / 4)], *range(-_REEF_M, 1, 10)])
     axes.set_title(as_text(name.replace("_", " ").capitalize()))
     label_map(axes, is_geographic(grid), float(y.mean()))
+
+
+def _with_unit(name: str, layer: xr.DataArray) -> str:
+    unit = layer.attrs.get("units")
+    return f"{heading(name)} ({unit})" if unit else ""
 
 
 def _draw_flags(

@@ -11,7 +11,6 @@ from bathyfuse.report.cells import Evidence, ReportedGrid
 from bathyfuse.report.scales import EVIDENCE
 from bathyfuse.report.section import Section
 from bathyfuse.report.words import length, rough, share, vertical_range
-from bathyfuse.validation.independence import ALONE
 
 _GRADES = (Evidence.MEASURED, Evidence.INFERRED, Evidence.EXTRAPOLATED)
 # Judgements: the share of a model that is worth a remark when no check reaches its depth, and the
@@ -19,13 +18,23 @@ _GRADES = (Evidence.MEASURED, Evidence.INFERRED, Evidence.EXTRAPOLATED)
 _MUCH_UNCHECKED_PERCENT = 10
 _LEAST_INSIDE_PERCENT = 85
 _INDEPENDENCE = {
-    "separate": "Independent: none of these points was fitted.",
-    "withheld": "Withheld from the fit, but from the same survey, so that survey's own errors "
-    "(datum, tide) do not show.",
+    "separate": "Independent: not used in the fit.",
+    "withheld": "Kept out of the fit, but part of the fitted survey, whose own errors (datum, "
+    "tide) do not show.",
     "unknown": "Independence unknown: the grid does not record what it was made from.",
     "reused": "Not independent: the model was made from these data, so this is its fit, not its "
     "accuracy.",
 }
+
+
+@dataclass
+class Share:
+    """One kind of evidence, and how much of the sea has it."""
+
+    name: str
+    colour: str
+    percent: float
+    text: str
 
 
 @dataclass
@@ -51,6 +60,7 @@ def model_facts(model: ReportedGrid) -> list[tuple[str, str]]:
         depths = vertical_range(census.lowest_m, census.highest_m)
         facts = [("Sea floor", f"{rough(census.sea_km2, 3)}\xa0km², {depths}")]
     return [
+        ("Name", model.name + (f" ({model.method})" if model.method else "")),
         *facts,
         (
             "Grid",
@@ -61,20 +71,35 @@ def model_facts(model: ReportedGrid) -> list[tuple[str, str]]:
     ]
 
 
-def evidence_shares(model: ReportedGrid) -> list[dict[str, Any]]:
+def evidence_shares(model: ReportedGrid) -> list[Share]:
     """The share of the mapped sea, by area, of each kind of evidence; empty if there is no sea."""
     areas, sea = model.census.area_km2, model.census.sea_km2
+    if not sea:
+        return []
     kinds = (Evidence.MEASURED, Evidence.UNGRADED) if areas[Evidence.UNGRADED] else _GRADES
-    return [
-        {
-            "name": EVIDENCE[kind][0],
-            "colour": EVIDENCE[kind][1],
-            "percent": percent,
-            "text": share(percent),
-        }
-        for kind in kinds
-        if sea and (percent := 100 * (areas[kind] / sea)) >= 0
-    ]
+    percents = {kind: 100 * (areas[kind] / sea) for kind in kinds}
+    return [Share(*EVIDENCE[kind], percent, share(percent)) for kind, percent in percents.items()]
+
+
+def shares_by_model(models: Sequence[ReportedGrid]) -> list[tuple[list[str], list[Share]]]:
+    """The names of models and their shares. Models whose shares read the same come together."""
+    groups: dict[tuple[str, ...], tuple[list[str], list[Share]]] = {}
+    for model in models:
+        shares = evidence_shares(model)
+        groups.setdefault(tuple(part.text for part in shares), ([], shares))[0].append(model.name)
+    return list(groups.values())
+
+
+def warnings_by_stage(sections: Sequence[Section]) -> dict[tuple[int, ...], list[str]]:
+    """Each warning once, under the numbers of the sections that give it."""
+    givers: dict[str, list[int]] = {}
+    for part, section in enumerate(sections, start=1):
+        for warning in dict.fromkeys(section.warnings):
+            givers.setdefault(warning, []).append(part)
+    groups: dict[tuple[int, ...], list[str]] = {}
+    for warning, parts in givers.items():
+        groups.setdefault(tuple(parts), []).append(warning)
+    return groups
 
 
 def evidence_remarks(model: ReportedGrid) -> list[str]:
@@ -84,8 +109,8 @@ def evidence_remarks(model: ReportedGrid) -> list[str]:
         remarks.append("This grid does not mark extrapolation, so the rest is not graded.")
     if not model.soundings and not areas[Evidence.MEASURED]:
         remarks.append("No sounding is on record for this model.")
-    if areas[Evidence.NO_DEPTH]:
-        remarks.append(f"Another {rough(areas[Evidence.NO_DEPTH], 3)}\xa0km² have no depth.")
+    if 100 * areas[Evidence.NO_DEPTH] > model.census.sea_km2:
+        remarks.append(f"Another {rough(areas[Evidence.NO_DEPTH])}\xa0km² have no depth.")
     return remarks
 
 
@@ -103,40 +128,44 @@ def _metres(value: float) -> str:
     return f"{format_value(float(value), 'error_m')}\xa0m"
 
 
+def _independence(check: Mapping[str, Any]) -> str:
+    text = _INDEPENDENCE[check["independence"]]
+    if (gap_m := check["median_gap_m"]) is not None:
+        text += f" Median distance to the nearest fitted sounding: {length(gap_m)}."
+    if outside := check["outside_grids"]:
+        text += f" Whether the points went into {' or '.join(outside)} is not known."
+    return text
+
+
 def _verdict(part: int, section: Section, models: Mapping[str, ReportedGrid]) -> Verdict:
     check, (scores, *others) = section.check, section.tables["Accuracy"]
     lowest_m, highest_m = check["elevation_range_m"]
-    side = "low" if scores["mean"] < 0 else "high"
-    side = side if lowest_m >= 0 else {"low": "deep", "high": "shallow"}[side]
+    sides = ("low", "high") if lowest_m >= 0 else ("deep", "shallow")
     sentences = [
         f"{scores['n']:,} point{'s' if scores['n'] > 1 else ''}, "
         f"{vertical_range(lowest_m, highest_m)}.",
-        f"On average {_metres(abs(scores['mean']))} too {side}.",
+        f"Bias {_metres(abs(scores['mean']))}, too {sides[scores['mean'] > 0]}.",
     ]
     cautions = []
-    if (inside := scores["inside_95"]) is not None:
-        held = f"{share(inside)} of the errors lie inside 1.96\xa0σ"
-        if inside < _LEAST_INSIDE_PERCENT:
-            cautions.append(f"Only {held}, so the uncertainty is too small here.")
-        else:
-            sentences.append(f"{held}.")
-    for other in others:
-        name = "The soundings alone" if other["model"] == ALONE else f"“{other['model']}”"
-        sentences.append(f"{name}: {_metres(other['rmse'])}.")
-
-    independent = check["independence"] in ("separate", "withheld")
-    (sentences if independent else cautions).append(_INDEPENDENCE[check["independence"]])
-    if outside := check["outside_grids"]:
-        sentences.append(f"Whether they went into {' or '.join(outside)} is not known.")
-    if independent and check["median_gap_m"] is not None:
-        sentences.append(
-            f"Half of the points lie within {length(check['median_gap_m'])} of a fitted sounding."
+    if (inside := scores["inside_95"]) is not None and inside < _LEAST_INSIDE_PERCENT:
+        cautions.append(
+            f"The uncertainty is too small: only {share(inside)} of errors are inside 1.96\xa0σ."
         )
+    elif inside is not None:
+        sentences[-1] += f" {share(inside)} inside 1.96\xa0σ."
+    if others:
+        rivals = (f"{other['model']} {_metres(other['rmse'])}" for other in others)
+        sentences.append(f"For comparison: {', '.join(rivals)}.")
+
+    if independent := check["independence"] in ("separate", "withheld"):
+        sentences.append(_independence(check))
+    else:
+        cautions.append(_INDEPENDENCE[check["independence"]])
     if (model := models.get(scores["model"])) and model.census.sea_km2:
         floor, weight = model.census.elevation, model.census.weight
         deeper = 100 * (weight[floor < lowest_m - scores["rmse"]].sum() / weight.sum())
         if deeper >= _MUCH_UNCHECKED_PERCENT:
-            cautions.append(f"Says nothing of the {share(deeper)} of the sea that is deeper.")
+            cautions.append(f"{share(deeper)} of the sea is deeper than this check reaches.")
     title = section.title.partition(": ")[2]
     rmse = _metres(scores["rmse"])
     return Verdict(part, title, scores["model"], rmse, independent, sentences, cautions)

@@ -5,7 +5,7 @@ import hashlib
 import re
 from importlib.resources import files
 
-_OWN_SCRIPTS = ("sheet.js", "view.js", "layers.js", "profile.js", "map.js")
+_OWN_SCRIPTS = ("sheet.js", "view.js", "layers.js", "line.js", "profile.js", "map.js")
 
 
 def _own(name: str) -> str:

@@ -104,7 +104,7 @@ class ReportedGrid:
     grid
         The grid.
     method
-        The source of its cells, if no layer names one.
+        How it was made, which is the source of its cells if no layer names one.
     soundings
         The soundings that it was made from, as far as they are known.
     is_step
@@ -113,7 +113,7 @@ class ReportedGrid:
 
     name: str
     grid: xr.Dataset
-    method: str = "not recorded"
+    method: str = ""
     soundings: Sequence[Soundings] = field(default_factory=tuple)
     is_step: bool = False
 
@@ -126,7 +126,7 @@ class ReportedGrid:
     def source_names(self) -> dict[int, str]:
         """The meaning of each value of `Band.source`."""
         if self._source_layer is None:
-            return {0: self.method}
+            return {0: self.method or "not recorded"}
         meanings = flag_meanings(self.grid[self._source_layer])
         return {value % 256: name.replace("_", " ") for value, name in meanings.items()}
 

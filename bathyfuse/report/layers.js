@@ -3,7 +3,8 @@
 const SVG = "http://www.w3.org/2000/svg";
 const RAMP_STEPS = 256;
 // Judgements: how dark and bright the relief may get, and the pixels between lines of the graticule.
-const RELIEF_STRENGTH = 0.3;
+const MOST_SHADE = 0.3;
+const MOST_BRIGHTENING = 0.12;
 const GRATICULE_PIXELS = 110;
 
 /** Add an element. Text goes in as text, never as markup. */
@@ -68,19 +69,26 @@ class Painter {
   }
 
   /**
-   * How much the floor faces the light, in the north-west, over `reach` metres each way.
+   * How much the floor faces the light, in the north-west, at the cell that was just found.
    * It is measured along the colour scale, so that a reef shows as much relief as a seamount.
    */
-  slope(column, row, level, reach) {
-    const { view } = this;
-    const { along } = this.depth;
-    const [dx, dy] = view.facts.stepMetres;
-    const height = (x, y) => {
-      const index = view.find(x, y);
-      return along[(index >= 0 && view.sheet.elevation[index]) || level];
-    };
-    const east = height(column + reach / dx, row) - height(column - reach / dx, row);
-    return (east - height(column, row + reach / dy) + height(column, row - reach / dy)) / reach;
+  slope(column, row, level, pixelMetres) {
+    const { stride, facts } = this.view.sheet;
+    // A reach of whole cells, since any other would stripe the map.
+    const cells = Math.max(stride, Math.round(pixelMetres / facts.stepMetres[1]));
+    const dx = cells * facts.stepMetres[0];
+    const dy = cells * facts.stepMetres[1];
+    const columns = dx / this.view.facts.stepMetres[0];
+    const rows = dy / this.view.facts.stepMetres[1];
+    const east = this.height(column + columns, row, level) - this.height(column - columns, row, level);
+    const north = this.height(column, row + rows, level) - this.height(column, row - rows, level);
+    return east / dx - north / dy;
+  }
+
+  /** How far along the colour scale a place lies. In a gap, the level `otherwise` stands in. */
+  height(column, row, otherwise) {
+    const index = this.view.find(column, row);
+    return this.depth.along[(index >= 0 && this.view.sheet.elevation[index]) || otherwise];
   }
 
   /** The slope that nine cells in ten stay under, among a sample. */
@@ -90,7 +98,7 @@ class Painter {
     for (const place of lattice(view.box, 100)) {
       const index = view.find(...place);
       const level = index < 0 ? 0 : view.sheet.elevation[index];
-      if (level) slopes.push(Math.abs(this.slope(...place, level, view.sheet.stride * view.sheet.facts.stepMetres[1])));
+      if (level) slopes.push(Math.abs(this.slope(...place, level, 0)));
     }
     const sloping = Float64Array.from(slopes.filter(Boolean)).sort();
     return sloping[Math.floor(0.9 * sloping.length)] ?? 1;
@@ -113,9 +121,9 @@ class Painter {
       colour = level ? this.sigma.colour(level) : EVIDENCE_COLOURS[DATA.codes.NO_DEPTH];
     } else if (layer === "depth" && isSea) {
       const level = sheet.elevation[index];
-      const reach = Math.max(sheet.stride * sheet.facts.stepMetres[1], pixelMetres);
       colour = this.depth.colour(level);
-      light = 0.97 + RELIEF_STRENGTH * Math.tanh(this.slope(column, row, level, reach) / this.usualSlope / 2);
+      const facing = Math.tanh(this.slope(column, row, level, pixelMetres) / this.usualSlope / 2);
+      light = 0.95 + facing * (facing > 0 ? MOST_BRIGHTENING : MOST_SHADE);
     }
     image[at] = colour[0] * light;
     image[at + 1] = colour[1] * light;
@@ -146,7 +154,7 @@ class Painter {
 function addRamp(legend, title, { stops, ramp }) {
   add(legend, "span", {}, title);
   const scale = add(legend, "div", { class: "ramp" });
-  add(scale, "div").style.background = `linear-gradient(to right, ${ramp})`;
+  add(scale, "div").style.backgroundImage = `linear-gradient(to right, ${ramp})`;
   const labels = add(scale, "ol");
   for (const stop of stops) add(labels, "li", {}, String(stop));
 }

@@ -1,6 +1,5 @@
 // The map: Leaflet's panning and zooming, the controls, the readout and the profile's line.
 
-const LINE_COLOUR = "#c2185b";
 // Judgements: the most screen pixels that a cell may fill, and the most that are painted for each
 // pixel of the page.
 const LARGEST_CELL_PIXELS = 48;
@@ -51,7 +50,7 @@ class Viewer {
       byId("map").scrollIntoView({ block: "nearest" });
     };
     byId("profile").onpointermove = byId("profile").onpointerdown = (event) => {
-      if (this.chart) this.mark(this.chart.pointAt(event.clientX).place);
+      if (this.chart) this.mark(this.chart.pointAt(event).place);
     };
     addEventListener("resize", () => this.view && this.drawProfile());
   }
@@ -210,14 +209,15 @@ class Viewer {
     const samples = line ? sampleLine(view, line) : [];
     const hasSea = samples.some((sample) => sample.isSea);
     svg.toggleAttribute("hidden", !hasSea);
+    // A window may have no width for a moment. Its next change of size draws the profile.
+    if (hasSea && svg.clientWidth < 2 * CHART_MARGINS.left) return;
     byId("profile-key").replaceChildren();
-    this.chart = hasSea ? new Chart(svg, samples, view.facts.isLake) : null;
+    this.chart = hasSea ? new Chart(svg, view, samples) : null;
     this.chart?.drawKey(byId("profile-key"));
     let caption = "The line crosses no mapped sea floor. Draw another.";
     if (hasSea) {
       const [a, b] = line.map((place) => view.position(place)[0]);
-      caption = `From A (${a}) to B (${b}).`;
-      if (this.chart.hasReefPanel) caption += ` The upper panel enlarges the first ${DATA.reefDepth} m of depth.`;
+      caption = `A is at ${a}, and B at ${b}.`;
     }
     byId("profile-caption").textContent = caption;
   }

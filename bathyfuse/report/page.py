@@ -1,9 +1,11 @@
 """Lay a report out as one HTML file that needs no network."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from bathycore.arrays import PathLike
 from bathycore.jobs.formatting import omitted_rows, readable_summary, readable_table
@@ -23,6 +25,11 @@ def _setting(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_setting, value))
     return "–" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _prose(sentence: str) -> Markup:
+    """A message as text, with the keys that it names in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(sentence))))
 
 
 def write_report(
@@ -46,7 +53,7 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["setting"] = _setting
+    environment.filters.update(setting=_setting, prose=_prose)
     scripts = assets.scripts(with_map=bool(models))
     page = environment.get_template("page.html").render(
         title=title,

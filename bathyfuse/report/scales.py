@@ -12,9 +12,9 @@ from bathyfuse.report.cells import REEF_M, Census, Evidence, ReportedGrid
 
 # The name and colour of each kind of evidence. They differ in lightness too, for every reader.
 EVIDENCE = {
-    Evidence.MEASURED: ("measured", "#0b3c5d"),
-    Evidence.INFERRED: ("inferred", "#6fb7dc"),
-    Evidence.EXTRAPOLATED: ("extrapolated", "#f0a83a"),
+    Evidence.MEASURED: ("measured", "#24104f"),
+    Evidence.INFERRED: ("inferred", "#8b80c4"),
+    Evidence.EXTRAPOLATED: ("extrapolated", "#fbc9b5"),
     Evidence.UNGRADED: ("not graded", "#a9b2bb"),
     Evidence.LAND: ("land", LAND_COLOUR),
     Evidence.NO_DEPTH: ("no depth", NO_DATA_COLOUR),
@@ -51,7 +51,7 @@ def elevation_scale(census: Census) -> dict[str, Any]:
     """Rising elevations and their colours."""
     low, high = (census.percentile(census.elevation, p) or 0.0 for p in (0.2, 99.8))
     if low < -_DEEP_M and census.highest_m > -REEF_M:
-        deep = [stop for stop in _round_stops(low, 0, 4) if stop < -_DEEP_M]
+        deep = [stop for stop in _round_stops(low, 0, 6) if stop < -_DEEP_M]
         stops = [*deep, -_DEEP_M, -REEF_M, -10.0, 0.0]
     else:
         stops = _round_stops(low, high, _MOST_STOPS - 1)

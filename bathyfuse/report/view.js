@@ -105,10 +105,10 @@ class View {
     return ((2 * Math.asin(Math.sqrt(Math.min(Math.abs(haversine), 1)))) / RADIANS) * DATA.metresPerDegree;
   }
 
-  /** A place in words, to about a tenth of the finest cell: degrees, and then projected metres. */
+  /** A place in words, to a part of the finest cell: degrees, and then projected metres. */
   position(place) {
     const lonLat = this.lonLat(place);
-    const decimals = Math.min(Math.max(Math.ceil(Math.log10(DATA.metresPerDegree / this.finestMetres)), 2), 6);
+    const decimals = Math.min(Math.max(Math.ceil(Math.log10((3 * DATA.metresPerDegree) / this.finestMetres)), 2), 6);
     const lines = lonLat ? [`${latitudeText(lonLat[1], decimals)} ${longitudeText(lonLat[0], decimals)}`] : [];
     if (this.facts.geographic) return lines;
     const [x, y] = this.coordinates(place).map((value) => value.toFixed(this.finestMetres < 2 ? 1 : 0));
