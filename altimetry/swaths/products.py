@@ -184,7 +184,6 @@ def _opened(source: SwathSource) -> Iterator[_Product]:
         yield _Product(source_name(source), decoded.variables, source.attrs, time)
         return
     with open_variables(require_file(source)) as file:
-        file.require_whole()
         clock = file.stored.get("time")
         timed = clock is not None and clock.dimensions == DIMENSIONS[:1]
         timed = timed and "since" in getattr(clock, "units", "")
