@@ -10,9 +10,11 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -66,16 +68,28 @@ def unpack_release(folder: Path) -> Path:
     return folder / "release"
 
 
-def measure_command(folder: Path, *arguments: object, source: Path | None = None) -> Measurement:
-    """Run ``bathyfuse`` in a process of its own, for its time, its memory and what it prints."""
+def measure_command(
+    folder: Path, *arguments: object, source: Path | None = None, kernels: Path | None = None
+) -> Measurement:
+    """Run ``bathyfuse`` in a process of its own, for its time, its memory and what it prints.
+
+    `source` is another copy of the code, and `kernels` another folder for Numba's cache. The
+    memory includes any process that the command starts.
+    """
     command = [sys.executable, "-m", "bathyfuse", *map(str, arguments), "--quiet"]
     command += ["--workers", str(worker_count())]
     environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
+    environment |= {"NUMBA_CACHE_DIR": str(kernels)} if kernels else {}
     start, peak, printed = time.perf_counter(), 0, folder / "printed.txt"
     with printed.open("w") as stream:
         running = psutil.Popen(command, cwd=folder, stdout=stream, env=environment)
+        family, polls = [running], count()
         while running.poll() is None:
-            peak = max(peak, running.memory_info().rss)
+            # A process may end at any moment, and looking for children is slow.
+            with suppress(psutil.NoSuchProcess):
+                if next(polls) % 25 == 0:
+                    family = [running, *running.children(recursive=True)]
+                peak = max(peak, sum(own.memory_info().rss for own in family if own.is_running()))
             time.sleep(0.02)
     if running.returncode:
         raise subprocess.CalledProcessError(running.returncode, command)
@@ -113,6 +127,11 @@ def report(
     )
 
 
+def report_alone(job: str, ours: Measurement) -> None:
+    """Print the row of a job that has no peer which anyone would use."""
+    print(f"| {job} | {ours.seconds:.3g} s | | | {ours.peak_mb:.0f} MB | |", flush=True)
+
+
 def report_scaling(
     job: str, run: Callable[[float], Any], size: float = 1.0, rounds: int = 6
 ) -> None:
@@ -128,7 +147,8 @@ def report_scaling(
         # A result that is kept would count in the next job's memory.
         return value if isinstance(value, Measurement) else None
 
-    on(None, size / 10)
+    if not _trying.get():
+        on(None, size / 10)
     jobs = partial(on, None, size / 10), partial(on, None, size), partial(on, 1, size)
     controls = partial(_spin, worker_count()), partial(_spin, 1)
     small, large, single, busy, alone = measure_in_turns(*jobs, *controls, rounds=rounds)

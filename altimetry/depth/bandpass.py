@@ -65,11 +65,12 @@ class BandPassRegressor(GravityRegressor):
 
     def _surface(self, soundings: Soundings) -> Floats:
         field, x, y = self.field_, soundings.x, soundings.y
-        regional = field.low_pass(field.spline(x, y, soundings.elevation), _REGIONAL_SIGMA_M)
-        short = field.gravity - field.low_pass(field.gravity, _REGIONAL_SIGMA_M)
+        sounded = field.shared_spline(x, y, soundings.elevation).astype(np.float32)
+        regional = field.low_pass(sounded, _REGIONAL_SIGMA_M)
+        short = (field.gravity - field.smooth_gravity(_REGIONAL_SIGMA_M)).astype(np.float32)
         band = field.continued_down(short, -regional, _CUTOFF_M)
         relief = soundings.elevation - field.sample(regional, x, y)
-        self.gain_ = _local_gain(field, x, y, field.sample(band, x, y), relief)
+        self.gain_ = _local_gain(field, x, y, field.sample(band, x, y), relief).astype(float)
         elevation = regional + self.gain_ * band
         return self._constrained(elevation, soundings) if self.constrain else elevation
 

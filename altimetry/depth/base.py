@@ -30,4 +30,6 @@ class GravityRegressor(SurfaceRegressor):
     def _constrained(self, elevation: Floats, soundings: Soundings) -> Floats:
         """The layer `elevation`, bent onto the soundings."""
         misfit = soundings.elevation - self.field_.sample(elevation, soundings.x, soundings.y)
-        return elevation + self.field_.spline(soundings.x, soundings.y, misfit)
+        # A correction need be no more exact than what it corrects.
+        tolerance_m = self.field_.tolerance(soundings.elevation)
+        return elevation + self.field_.spline(soundings.x, soundings.y, misfit, tolerance_m)

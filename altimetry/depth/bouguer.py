@@ -26,5 +26,11 @@ def invert_plate(
     """The elevation in metres and the regional gravity in mGal, at every node."""
     check_density_contrast(density_contrast)
     x, y, plate = soundings.x, soundings.y, PLATE_MGAL_PER_M * density_contrast
-    regional = field.spline(x, y, field.sample(field.gravity, x, y) - plate * soundings.elevation)
+    gravity = field.sample(field.gravity, x, y)
+    # The median of two is their mean, so the spline is then linear. A trial has both parts already.
+    if field.is_draft and np.bincount(field.cell(x, y)).max() <= 2:
+        regional = field.shared_spline(x, y, gravity)
+        regional = regional - plate * field.shared_spline(x, y, soundings.elevation)
+    else:
+        regional = field.spline(x, y, gravity - plate * soundings.elevation)
     return (field.gravity - regional) / plate, regional

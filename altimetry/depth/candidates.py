@@ -19,7 +19,6 @@ from altimetry.depth.problem import Problem
 from altimetry.depth.regression import CollocationRegressor
 from bathycore.arrays import Floats
 from bathycore.data.soundings import Soundings
-from bathycore.gridding.estimator import SplineInTension
 from bathycore.selection.candidates import SOUNDINGS_ALONE, check_candidates
 from bathycore.selection.trial import one_value_each
 
@@ -43,6 +42,16 @@ class PriorAlone(GravityRegressor):
         return layer_on(self.prior, "elevation", self.field_)
 
 
+class SharedSpline(GravityRegressor):
+    """The spline through the soundings alone, which other candidates on `gravity` need too."""
+
+    def __init__(self, gravity: Gravity) -> None:
+        self.gravity = gravity
+
+    def _surface(self, soundings: Soundings) -> Floats:
+        return self.field_.shared_spline(soundings.x, soundings.y, soundings.elevation)
+
+
 def candidates(problem: Problem) -> dict[str, Any]:
     """The unfitted models that a run compares, by name."""
     field, prior_m, constrain = problem.field, problem.prior_m, problem.constrain
@@ -53,7 +62,7 @@ def candidates(problem: Problem) -> dict[str, Any]:
         "ggm": GravityGeologicRegressor(field, contrast),
         "regression": CollocationRegressor(field, prior_m, *regression, constrain),
         "bandpass": BandPassRegressor(field, constrain),
-        SOUNDINGS_ALONE: SplineInTension(like=field.frame),
+        SOUNDINGS_ALONE: SharedSpline(field),
     }
     if prior_m is not None:
         built_in[WITHOUT_PRIOR] = GravityKrigingRegressor(field, seed=problem.seed)

@@ -28,11 +28,15 @@ from altimetry.depth.problem import Fit, Problem
 from altimetry.depth.screening import fit_screened
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.data.soundings import Soundings
+from bathycore.runtime.parallel import local_map, spare_threads
 from bathycore.selection.blending import Blending
 from bathycore.selection.candidates import AUTO, SOUNDINGS_ALONE, Candidates, fit_copy
 from bathycore.selection.reach import reach_rounds
 from bathycore.selection.splitter import GapMatchedKFold
 from bathycore.selection.trial import run_trial
+
+_TAKE_CONTRAST = ("ggm", "regression")
+_ON_SPLINES = (*_TAKE_CONTRAST, "bandpass", SOUNDINGS_ALONE)
 
 # All are judgements.
 _MOST_TARGETS = 20_000
@@ -85,16 +89,16 @@ def fit_evaluated(problem: Problem) -> Fit:
         again = clone(first).set_params(covariance=first.covariance_, predictors=first.predictors_)
         models[KRIGING] = _fitted(again, points)
     folds, block_m = blocks_like_gaps(field, points, problem.seed)
-    contrast = problem.density_contrast or best_density_contrast(field, points, folds)
-    for name in ("ggm", "regression"):
-        entered[name].set_params(density_contrast=contrast)
     for name, model in models.items():
         covariance = model.covariance_ if len(points) > _FEW_SOUNDINGS else None
         entered[name].set_params(predictors=model.predictors_, covariance=covariance)
-    near = _evidence(entered, problem, points, reliable, [folds])
+    near, contrast = _near_evidence(entered, problem, points, reliable, folds)
+    for name in _TAKE_CONTRAST:
+        entered[name].set_params(density_contrast=contrast)
 
     kriged, sigma = models[KRIGING].predict(*field.nodes(), return_std=True)
-    gap_m = cKDTree(field.points_m(points.x, points.y)).query(field.points_m(*field.nodes()))[0]
+    tree = cKDTree(field.points_m(points.x, points.y))
+    gap_m = tree.query(field.points_m(*field.nodes()), workers=spare_threads())[0]
     expected = kriged if problem.prior_m is None else problem.prior_m.ravel()
     place = gap_m, np.minimum(expected, 0), points.elevation
     reach, outside = reach_m(*place), outside_m(*place)
@@ -114,7 +118,8 @@ def fit_evaluated(problem: Problem) -> Fit:
             models[name] = _fitted(entered[name], points)
         return kriged if name == KRIGING else at_nodes(name, models[name], field)
 
-    layers = problem.layers(blend.elevation(layer_of, reach, outside), points)
+    mapped = dict(zip(blend.names(), local_map(layer_of, blend.names()), strict=True))
+    layers = problem.layers(blend.elevation(mapped.pop, reach, outside), points)
     covariates = error_covariates(sigma, gap_m, layers["elevation"])
     layers["uncertainty"] = blend.uncertainty(covariates, reach, outside, layers["elevation"])
     layers["far"] = reach > blend.handover.far_reach
@@ -124,7 +129,7 @@ def fit_evaluated(problem: Problem) -> Fit:
     rmse = dict(zip(board.method, board.rmse.tolist(), strict=True))
     used = {derived[name][0] if name in derived else name for name in blend.names()}
     fit = Fit(
-        models={name: model for name, model in models.items() if name in used},
+        models={name: models[name] for name in entered if name in used},
         layers=layers,
         summary={
             "withheld_rmse_m": rmse[method],
@@ -169,6 +174,7 @@ def _evidence(
         rounds,
         fit_params={"uncertainty": points.uncertainty},
         measures={name: partial(_derived, *own) for name, own in within_kriging(problem).items()},
+        apart=set(entered) - {owner for owner, _ in within_kriging(problem).values()},
     )
     trial = replace(trial, predicted=trial.predicted | trial.measured)[reliable[trial.sounding]]
     expected = np.minimum(trial.predicted.get(PRIOR, trial.predicted[KRIGING]), 0)
@@ -184,6 +190,18 @@ def _derived(
     owner: str, values_at: Callable[..., Floats], models: Candidates, _: Floats, withheld: Floats
 ) -> Floats:
     return values_at(models[owner], *withheld.T)
+
+
+def _near_evidence(
+    entered: Candidates, problem: Problem, points: Soundings, reliable: Bools, folds: Ints
+) -> tuple[Evidence, float]:
+    """A trial on blocks, and the density contrast that it found best and used."""
+    draft = problem.field.draft()
+    contrast = problem.density_contrast or best_density_contrast(draft, points, folds)
+    drafts = {name: clone(entered[name]).set_params(gravity=draft) for name in _ON_SPLINES}
+    for name in _TAKE_CONTRAST:
+        drafts[name].set_params(density_contrast=contrast)
+    return _evidence({**entered, **drafts}, problem, points, reliable, [folds]), contrast
 
 
 def _far_evidence(

@@ -1,20 +1,26 @@
 """The covariance of what gravity leaves unexplained, and its fit to the soundings."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
-from altimetry.depth.kernels import covariance_block, likelihood_gradient, whitening_weights
+from altimetry.depth.kernels import add_covariances, likelihood_gradient, whitening_weights
 from altimetry.depth.predictors import Design
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.parallel import local_map
 
 # All constants here are judgements.
 # Errors follow Student's t, so that blunders do not set the covariance.
 _STUDENT_DEGREES = 8.0
 _LEAST_NOISE_M = 0.5
 _TREND_ROUNDS = 5
+# The sets are shared among threads in parts of at least this many.
+_FEWEST_SETS = 384
+_MOST_PARTS = 4
 
 
 class _Term(NamedTuple):
@@ -38,31 +44,50 @@ class Spread(NamedTuple):
 
     def whitening(self, sets: Ints) -> sparse.csr_array:
         """The matrix that turns residuals into each set's standardised kriging error."""
-        weights = whitening_weights(*self, *_layout(sets))
+        weights = self._weights(sets)
         starts = np.arange(len(sets) + 1) * sets.shape[1]
         return sparse.csr_array(
             (weights.ravel(), np.maximum(sets, 0).ravel(), starts), (len(sets), len(self.noise))
         )
 
-    def between(self, own: Ints, other: "Spread", theirs: Ints) -> Floats:
-        """The covariance, without noise, of some of these points with some of `other`."""
-        return covariance_block(
-            self.coordinates.take(own, 1),
-            self.amplitude.take(own, 1),
-            other.coordinates.take(theirs, 1),
-            other.amplitude.take(theirs, 1),
+    def among(self, own: Ints, other: "Spread", theirs: Ints, spare: int = 0) -> Floats:
+        """The covariance of some of these points with themselves, and then with some of `other`.
+
+        Only the upper triangle is sure to be filled. Last come `spare` columns of zeros.
+        """
+        block = np.zeros((len(own), len(own) + len(theirs) + spare))
+        block.ravel()[:: block.shape[1] + 1] = self.noise[own]
+        add_covariances(
+            np.concatenate([self.coordinates.take(own, 1), other.coordinates.take(theirs, 1)], 1),
+            np.concatenate([self.amplitude.take(own, 1), other.amplitude.take(theirs, 1)], 1),
             self.stretch,
             self.smooth,
+            block,
         )
+        return block
 
     def misfits(self, sets: Ints, residual: Floats) -> tuple[Floats, Floats]:
         """Each set's last residual less its kriged value, and the variance expected of that."""
-        weights = whitening_weights(*self, *_layout(sets))
+        weights = self._weights(sets)
         return (weights * residual[sets]).sum(axis=1) / weights[:, -1], weights[:, -1] ** -2
 
+    def gradient(self, sets: Ints, residual: Floats, weight: Floats) -> list[Floats]:
+        """The `likelihood_gradient` of the sets, each with its `weight`."""
+        found = local_map(
+            lambda part: likelihood_gradient(*self, sets[part], residual, weight[part]),
+            _parts(len(sets)),
+        )
+        return [sum(own[1:], own[0]) for own in zip(*found, strict=True)]
 
-def _layout(sets: Ints) -> tuple[Ints, Ints]:
-    return sets, (sets >= 0).sum(axis=1)
+    def _weights(self, sets: Ints) -> Floats:
+        parts = [sets[part] for part in _parts(len(sets))]
+        return np.vstack(local_map(partial(whitening_weights, *self), parts))
+
+
+def _parts(count: int) -> list[slice]:
+    """The parts do not depend on the number of threads, and so neither does any sum over them."""
+    ends = np.linspace(0, count, min(max(count // _FEWEST_SETS, 1), _MOST_PARTS) + 1).astype(int)
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,9 +199,7 @@ def fit_covariance(
             - np.log(whitening.data.reshape(sets.shape)[:, -1]).sum()
             + (coefficients @ coefficients + pull @ pull) / 2
         )
-        by_amplitude, by_length, by_noise = likelihood_gradient(
-            *spread, *_layout(sets), residual, robust_weight(errors)
-        )
+        by_amplitude, by_length, by_noise = spread.gradient(sets, residual, robust_weight(errors))
         by_noise *= 2 * (spread.noise - extra_variance - _LEAST_NOISE_M**2)
         gradient = Covariance(
             np.vstack([by_amplitude, by_noise]) @ design.roughness,

@@ -1,15 +1,16 @@
 """The gravity-geologic method."""
 
+from functools import partial
+
 import numpy as np
 
 from altimetry.depth.base import GravityRegressor
 from altimetry.depth.bouguer import PLATE_MGAL_PER_M, ROCK_LESS_WATER, invert_plate
 from altimetry.depth.field import GravityField
 from altimetry.depth.inputs import Gravity
-from bathycore.arrays import Floats, Ints
+from bathycore.arrays import Bools, Floats, Ints
 from bathycore.data.soundings import Soundings
-from bathycore.gridding.estimator import SplineInTension
-from bathycore.selection.trial import run_trial
+from bathycore.runtime.parallel import parallel_map
 
 # A judgement: the range searched, in g/cm³. At the upper end gravity hardly enters the result.
 CONTRAST_RANGE = (0.3, 30.0)
@@ -69,11 +70,17 @@ def best_density_contrast(field: GravityField, soundings: Soundings, folds: Ints
     The method adds, to the spline of the depths, the gravity that a spline of the gravity at the
     soundings misses, over the contrast. So the best contrast is one least-squares slope.
     """
-    x, y, spline = soundings.x, soundings.y, {"spline": SplineInTension(like=field.frame)}
-    relief, gravity = (
-        trial.truth - trial.predicted["spline"]
-        for values in (soundings.elevation, field.sample(field.gravity, x, y))
-        for trial in [run_trial(spline, np.c_[x, y], values, field.points_m(x, y), [folds])]
-    )
+    x, y = soundings.x, soundings.y
+    layers = soundings.elevation, field.sample(field.gravity, x, y)
+    tasks = [(values, folds == fold) for values in layers for fold in np.unique(folds)]
+    missed = parallel_map(partial(_missed, field, x, y), tasks, "Fitting the density contrast")
+    relief, gravity = np.concatenate(list(missed)).reshape(2, -1)
     gain = float(relief @ gravity / max(float(gravity @ gravity), 1e-12))
     return float(np.clip(1 / (PLATE_MGAL_PER_M * max(gain, 1e-9)), *CONTRAST_RANGE))
+
+
+def _missed(field: GravityField, x: Floats, y: Floats, task: tuple[Floats, Bools]) -> Floats:
+    """The withheld values, less a spline through the others."""
+    values, out = task
+    spline = field.shared_spline(x[~out], y[~out], values[~out])
+    return values[out] - field.sample(spline, x[out], y[out])

@@ -102,6 +102,13 @@ class GravityKrigingRegressor(GravityRegressor):
 
         `y` is their elevation, and `uncertainty` its standard deviation, in metres.
         """
+        return self.fit_residual(X, y, uncertainty).fit_patches()
+
+    def fit_residual(self, X: ArrayLike, y: ArrayLike, uncertainty: ArrayLike | None) -> Self:
+        """The first half of `fit`: the covariance, the drift, and what that leaves.
+
+        It takes the same `X`, `y` and `uncertainty`, and is all that screening cruises needs.
+        """
         self.soundings_ = soundings = self._soundings(X, y, uncertainty)
         field = self.field_
         layers = self.predictors or Predictors(field, self._layer(self.prior, "elevation"))
@@ -139,9 +146,16 @@ class GravityKrigingRegressor(GravityRegressor):
         self.coefficients_ = fit_drift(whitened, self.whitening_ @ values)
         self.drift_error_ = drift_error(whitened)
         self.residual_ = values - design.drift @ self.coefficients_
+        self._design = design
+        return self
+
+    def fit_patches(self) -> Self:
+        """The second half of `fit`: lower the weight of outliers, and make ready to predict."""
+        design, soundings = self._design, self.soundings_
+        del self._design
         spread = _without_outliers(self.spread_, self.residual_, design.points_m)
         known = Points(self.residual_, design.drift @ self.drift_error_, spread)
-        self.patches_ = Patches(field, soundings.x, soundings.y, known)
+        self.patches_ = Patches(self.field_, soundings.x, soundings.y, known)
         return self
 
     def predict(self, X: ArrayLike, y: ArrayLike | None = None, return_std: bool = False) -> Any:
@@ -172,8 +186,11 @@ class GravityKrigingRegressor(GravityRegressor):
 def _without_outliers(spread: Spread, residual: Floats, points_m: Floats) -> Spread:
     """`spread` with as much more noise at each sounding as makes its misfit ordinary."""
     sets, noise, extra = all_neighbours(points_m), spread.noise, np.zeros(len(residual))
+    misfit, variance = np.zeros((2, len(residual)))
+    changed = np.ones(len(residual), bool)
     for _ in range(_OUTLIER_ROUNDS):
-        misfit, variance = spread.misfits(sets, residual)
-        extra = np.maximum(extra + (misfit / _OUTLIER_SIGMAS) ** 2 - variance, 0)
-        spread = spread._replace(noise=noise + extra)
+        stale = changed[sets].any(axis=1)
+        misfit[stale], variance[stale] = spread.misfits(sets[stale], residual)
+        earlier, extra = extra, np.maximum(extra + (misfit / _OUTLIER_SIGMAS) ** 2 - variance, 0)
+        spread, changed = spread._replace(noise=noise + extra), extra != earlier
     return spread

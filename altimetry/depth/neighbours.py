@@ -7,23 +7,28 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from bathycore.arrays import Bools, Floats, Ints
+from bathycore.runtime.parallel import spare_threads
 
 NEIGHBOURS = 20
 _QUERY_POINTS = 50_000
+# Earlier points are sought among this many, in a pool that holds few later ones.
+_SEARCHED = 32
+_GROWTH = 1.25
 
 
 def _nearest_sets(points_m: Floats, targets: Ints, pool: Ints, earlier_only: bool) -> Ints:
     sets = np.full((len(targets), NEIGHBOURS + 1), -1)
     sets[:, -1] = targets
-    count = min(len(pool), 3 * NEIGHBOURS if earlier_only else NEIGHBOURS + 1)
-    tree = cKDTree(points_m[pool])
+    count = min(len(pool), _SEARCHED if earlier_only else NEIGHBOURS + 1)
+    tree = cKDTree(points_m[pool], balanced_tree=False, compact_nodes=False)
     for start in range(0, len(targets) if count else 0, _QUERY_POINTS):
         own = targets[start : start + _QUERY_POINTS, None]
-        found = pool[tree.query(points_m[own[:, 0]], range(1, count + 1))[1]]
+        ranks = range(1, count + 1)
+        found = pool[tree.query(points_m[own[:, 0]], ranks, workers=spare_threads())[1]]
         usable: Bools = found < own if earlier_only else found != own
-        rank = np.cumsum(usable, axis=1)
-        row, column = np.nonzero(usable & (rank <= NEIGHBOURS))
-        sets[start + row, NEIGHBOURS - rank[row, column]] = found[row, column]
+        first = np.argsort(~usable, axis=1, kind="stable")[:, :NEIGHBOURS]
+        nearest = np.take_along_axis(np.where(usable, found, -1), first, axis=1)
+        sets[start : start + _QUERY_POINTS, -1 - nearest.shape[1] : -1] = nearest[:, ::-1]
     return sets
 
 
@@ -36,7 +41,7 @@ def earlier_neighbours(points_m: Floats, seed: int) -> Ints:
     points_m = points_m[order]
     sets, start = [], 0
     while start < len(points_m):
-        end = min(len(points_m), max(2 * start, 3 * NEIGHBOURS))
+        end = min(len(points_m), max(int(_GROWTH * start), _SEARCHED))
         sets.append(_nearest_sets(points_m, np.arange(start, end), np.arange(end), True))
         start = end
     return np.append(order, -1)[np.vstack(sets)]

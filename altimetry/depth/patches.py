@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from altimetry.depth.field import GravityField
 from altimetry.depth.gaussian_process import Spread
-from altimetry.depth.kernels import forward_solve
+from altimetry.depth.kernels import eliminate
 from bathycore.arrays import Floats, Ints
 from bathycore.runtime.parallel import parallel_map
 
@@ -21,6 +21,8 @@ _MOST_CLOSE = 700
 _NEAREST = 48
 _NEAREST_PER_LEVEL = 24
 _LEVELS = 7
+# The rows of a system that are eliminated at a time.
+_ROWS = 16
 
 
 class Points(NamedTuple):
@@ -77,7 +79,10 @@ class Patches:
                 for members, tree in self.levels
             ]
         )
-        return [np.union1d(a[:n], b) for a, n, b in zip(nearest, counts, sparser, strict=True)]
+        nearest = np.where(np.arange(counts.max()) < counts[:, None], nearest, nearest[:, :1])
+        ordered = np.sort(np.hstack([nearest, sparser]))
+        new = np.diff(ordered, prepend=-1) > 0
+        return [row[own] for row, own in zip(ordered, new, strict=True)]
 
     def _solve_strip(self, targets: Targets, strip: tuple[int, Floats, Floats]) -> Floats:
         index, x, y = strip
@@ -97,14 +102,15 @@ class Patches:
     def _solve(self, near: Ints, there: Points, members: Ints) -> Floats:
         """The value and variance at some targets, from the soundings `near` them."""
         known, spread = self.known, self.known.spread
-        system = spread.between(near, spread, near)
-        system.flat[:: len(near) + 1] += spread.noise[near]
-        lower = np.linalg.cholesky(system)
-        cross = spread.between(near, there.spread, members)
-        columns = np.column_stack([known.values[near], known.drift_errors[near]])
-        forward_solve(lower, cross)
-        forward_solve(lower, columns)
-        kriged = cross.T @ columns
+        count, end = len(near), len(near) + len(members)
+        matrix = spread.among(near, there.spread, members, 1 + known.drift_errors.shape[1])
+        matrix[:, end], matrix[:, end + 1 :] = known.values[near], known.drift_errors[near]
+        # Factorising the soundings' covariance whitens the columns beside it in the same sweep.
+        for start in range(0, count, _ROWS):
+            above = matrix[:start, start:]
+            eliminate(matrix, start, above[:, : min(_ROWS, count - start)].T @ above)
+        cross = matrix[:, count:end]
+        kriged = cross.T @ matrix[:, end:]
         # Near soundings the kriged residual makes up for errors of the drift; far away it cannot.
         left = there.drift_errors[members] - kriged[:, 1:]
         variance = (there.spread.amplitude[:, members] ** 2).sum(axis=0) + there.spread.noise[

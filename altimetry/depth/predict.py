@@ -24,6 +24,7 @@ from bathycore.jobs.job import job, this_job
 from bathycore.jobs.results import GridResult
 from bathycore.read.grid import GridSource, read_grid
 from bathycore.read.soundings import SoundingsSource, read_soundings
+from bathycore.runtime.parallel import one_thread_each
 
 Method = Literal["auto", "kriging", "ggm", "regression", "bandpass"]
 
@@ -235,7 +236,10 @@ def _fit(problem: Problem, evaluate: bool) -> Fit:
         )
     from altimetry.depth.evaluation import fit_evaluated, fit_named
 
-    return fit_evaluated(problem) if evaluate else fit_named(problem)
+    if not evaluate:
+        return fit_named(problem)
+    with problem.field.memo.keeping(), one_thread_each():
+        return fit_evaluated(problem)
 
 
 class _FittedOnUse(UserDict[str, Any]):

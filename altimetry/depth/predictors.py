@@ -1,5 +1,7 @@
 """What gravity says about each place: the expected relief, and how rough the rest is."""
 
+import math
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, fields
 from functools import partial
@@ -45,7 +47,7 @@ class Design:
     Attributes
     ----------
     points_m
-        Positions.
+        Positions in three dimensions. On a plane the third is zero.
     drift
         Columns in metres whose coefficients are standard normal a priori.
     expected
@@ -80,9 +82,9 @@ class Predictors:
 
     def __init__(self, field: GravityField, prior: Floats | None = None) -> None:
         self.field, self.prior = field, prior
-        self.plate = plate = (field.gravity - field.gravity.mean()) * _METRES_PER_MGAL
-        fine, middle, broad, regional = (field.low_pass(plate, s) for s in (2e3, 4e3, 8e3, 32e3))
-        self.fine = fine
+        plate = (field.gravity - field.gravity.mean()) * _METRES_PER_MGAL
+        fine, middle, broad, wide, regional = field.low_passes(plate, (2e3, 4e3, 8e3, 16e3, 32e3))
+        self.plate, self.fine = _stored(plate, fine)
         self.slopes = _stored(
             *(2e3 * np.hypot(*field.slopes(layer)) for layer in (fine, broad, plate - middle))
         )
@@ -97,7 +99,7 @@ class Predictors:
         def standard(layer: Floats) -> Floats:
             return (layer - layer.mean()) / (layer.std() + 1e-9)
 
-        band = fine - field.low_pass(plate, 16e3)
+        band = fine - wide
         roughness = (
             log_power(plate - middle, 8e3, 3.0),
             log_power(plate - broad, 20e3, 5.0),
@@ -126,37 +128,40 @@ class Predictors:
     def given(self, soundings: Soundings) -> Self:
         """A copy that is ready for `at`, and shares the layers that soundings do not change."""
         own, field, x, y = copy(self), self.field, soundings.x, soundings.y
-        seen = self._sample(self.roughness, x, y)
+        sample = field.sampler(x, y)
+        seen = _columns(sample, self.roughness)
         own.limits = seen.min(axis=0), seen.max(axis=0)
         if self.prior is None:
-            rest = soundings.elevation - field.sample(self.fine, x, y)
+            rest = soundings.elevation - sample(self.fine)
             own._continue_to(self.fine + _smooth_surface(field, x, y, rest))
         return own
 
     def _continue_to(self, floor: Floats) -> None:
-        field, floor = self.field, np.minimum(floor, 0)
+        field, floor = self.field, np.minimum(floor, 0, dtype=np.float32)
         continued = field.continued_down(self.plate, -field.low_pass(floor, 16e3), _CUTOFF_M)
         self.bands = _bands(field, continued, _SIGMAS_M)
         self.non_linear = _bands(field, _parker_excess(field, floor), (3e3, 8e3, 24e3))[:-1]
 
     def expected(self, x: Floats, y: Floats) -> Floats:
         """The elevation at points before any gain is learned. With no prior it lacks a constant."""
+        sample = self.field.sampler(x, y)
         if self.prior is None:
-            return self._sample(self.bands, x, y) @ _EXPECTED_GAINS
-        return self.field.sample(self.sharpened, x, y)
+            return _columns(sample, self.bands) @ _EXPECTED_GAINS
+        return sample(self.sharpened)
 
     def at(self, x: Floats, y: Floats) -> Design:
         """The predictors at points."""
-        one = np.ones((len(x), 1))
-        bands = self._sample(self.bands, x, y)
-        roughness = np.clip(self._sample(self.roughness, x, y), *self.limits)
+        one, sample = np.ones((len(x), 1)), partial(_columns, self.field.sampler(x, y))
+        bands = sample(self.bands)
+        expected = bands @ _EXPECTED_GAINS if self.prior is None else sample([self.sharpened])[:, 0]
+        roughness = np.clip(sample(self.roughness), *self.limits)
         if self.prior is None:
-            columns = [1e4 * one, 0.5 * self._sample(self.non_linear + self.slopes, x, y)]
+            columns = [1e4 * one, 0.5 * sample(self.non_linear + self.slopes)]
         else:
             # Only short waves depart from the prior, so that it holds far from the soundings.
             bands = bands[:, : len(_SHARPENING)]
             layers = self.prior_bands[: len(_SHARPENING)] + self.non_linear[:2]
-            columns = [_PRIOR_OFFSET_M * one, 0.5 * self._sample(layers, x, y)]
+            columns = [_PRIOR_OFFSET_M * one, 0.5 * sample(layers)]
         columns += [
             0.5 * bands,
             # Gravity is smooth over sediment and rough over rock, and the gain differs with it.
@@ -165,17 +170,19 @@ class Predictors:
             # Peaks are sharper than their gravity, and basins flatter.
             0.2 * np.abs(bands[:, 1:5]),
         ]
+        points_m = self.field.points_m(x, y)
         return Design(
-            self.field.points_m(x, y),
+            points_m if points_m.shape[1] == 3 else np.hstack([points_m, 0 * one]),
             np.hstack(columns),
-            self.expected(x, y),
+            expected,
             np.hstack([one, roughness]),
-            self._sample(self.likeness, x, y),
-            np.hstack([one, self._sample(self.carriers, x, y)]),
+            sample(self.likeness),
+            np.hstack([one, sample(self.carriers)]),
         )
 
-    def _sample(self, layers: list[Floats], x: Floats, y: Floats) -> Floats:
-        return np.column_stack([self.field.sample(layer, x, y) for layer in layers])
+
+def _columns(sample: Callable[[Floats], Floats], layers: list[Floats]) -> Floats:
+    return np.array([sample(layer) for layer in layers]).T
 
 
 def _sharpened(
@@ -193,18 +200,19 @@ def _sharpened(
 
 
 def _stored(*layers: Floats) -> list[Floats]:
-    return [layer.astype(np.float32) for layer in layers]
+    return [np.ascontiguousarray(layer, np.float32) for layer in layers]
 
 
 def _bands(field: GravityField, layer: Floats, sigmas_m: tuple[float, ...]) -> list[Floats]:
     """Bands from short to long that add up to `layer`."""
-    smoothed = _stored(layer) + [_stored(field.low_pass(layer, sigma))[0] for sigma in sigmas_m]
+    smoothed = _stored(layer)
+    smoothed += field.low_passes(smoothed[0], sigmas_m)
     return [finer - coarser for finer, coarser in pairwise(smoothed)] + smoothed[-1:]
 
 
 def _smooth_surface(field: GravityField, x: Floats, y: Floats, values: Floats) -> Floats:
     """Local means of scattered values, from a wide window down to the regional one."""
-    surface = np.full(field.gravity.shape, np.median(values))
+    surface = np.full(field.gravity.shape, np.median(values), np.float32)
     for sigma_m in _REGIONAL_SIGMA_M * np.array([8, 3, 1]):
         count = field.window_sum(x, y, np.ones(len(x)), sigma_m)
         rest = field.window_sum(x, y, values - field.sample(surface, x, y), sigma_m)
@@ -217,7 +225,7 @@ def _parker_excess(field: GravityField, floor: Floats) -> Floats:
     level = float(floor.mean())
     # Under a shallow mean level the series needs help to converge at short wavelengths.
     depth_m = max(-level, float(np.abs(floor - level).max()) / 2)
-    excess, term = np.zeros(floor.shape), floor - level
+    excess, term = np.zeros_like(floor), floor - level
     for n in range(2, _PARKER_TERMS + 1):
         term = term * (floor - level) / n
         excess += field.filtered(term, partial(_parker_response, n, depth_m))
@@ -225,4 +233,4 @@ def _parker_excess(field: GravityField, floor: Floats) -> Floats:
 
 
 def _parker_response(n: int, depth_m: float, k: Floats) -> Floats:
-    return k ** (n - 1) * np.exp(-k * depth_m)
+    return math.prod([k] * (n - 1)) * np.exp(-np.minimum(k * depth_m, 40))

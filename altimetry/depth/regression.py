@@ -1,8 +1,11 @@
 """The regression model: residual depth from residual gravity by collocation."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
-from scipy import linalg, signal
+from scipy import fft
 
 from altimetry.depth.base import GravityRegressor, Layer
 from altimetry.depth.bouguer import ROCK_LESS_WATER, invert_plate
@@ -105,15 +108,18 @@ class CollocationRegressor(GravityRegressor):
         if prior is None:
             prior = invert_plate(field, soundings, self.density_contrast)[0]
         if reference is None:
-            reference = field.low_pass(field.gravity, sigma_m)
+            reference = field.smooth_gravity(sigma_m)
         smooth = field.low_pass(prior, sigma_m)
         residual = field.gravity - reference
         residual -= residual.mean()
         measured = np.where(field.gaps, np.nan, residual)
         width = max(_BIN * self.radius_m, *field.steps_m)
+        bins = partial(grid_covariance, second=measured, steps=field.steps_m, width=width)
+        bins = partial(bins, reach=_BINS * width)
+        key = "C_gg", width, field.memo.digest(measured)
         self.empirical_ = {
-            name: grid_covariance(first, measured, field.steps_m, width, _BINS * width)
-            for name, first in (("C_gg", measured), ("C_bg", prior - smooth))
+            "C_gg": field.memo.get(key, partial(bins, measured)),
+            "C_bg": bins(prior - smooth),
         }
         self.covariances_ = {
             name: GaussianCovariance.fit(*bins) for name, bins in self.empirical_.items()
@@ -155,12 +161,18 @@ def collocate(
         strides = np.clip(strides, 1, np.maximum(np.array(residual.shape) // HALF_WINDOW, 1))
         lags = np.arange(-HALF_WINDOW, HALF_WINDOW + 1)
         north, east = np.outer(strides * steps, lags)
-        offsets = (east + 1j * north[:, None]).ravel()
-        system = gravity(np.abs(offsets[:, None] - offsets)) + noise_mgal**2 * np.eye(len(offsets))
-        weights = linalg.cho_solve(linalg.cho_factor(system), cross(np.abs(offsets)))
+        # A Gaussian with no shift is a product of one for each axis, so each is solved by itself.
+        (down, rows), (across, columns) = (
+            np.linalg.eigh(replace(gravity, amplitude=1.0)(np.subtract.outer(axis, axis)))
+            for axis in (north, east)
+        )
+        weights = rows.T @ cross(np.hypot(north[:, None], east)) @ columns
+        weights /= gravity.amplitude * np.outer(down, across) + noise_mgal**2
         stencil = np.zeros(2 * HALF_WINDOW * strides + 1)
-        stencil[:: strides[0], :: strides[1]] = weights.reshape(len(lags), len(lags))
+        stencil[:: strides[0], :: strides[1]] = rows @ weights @ columns.T
         padded = np.pad(residual, HALF_WINDOW * strides[:, None], "symmetric")
-        return signal.oaconvolve(padded, stencil, "valid")
+        shape = [fft.next_fast_len(n, real=True) for n in padded.shape]
+        whole = fft.irfft2(fft.rfft2(padded, shape) * fft.rfft2(stencil, shape), shape)
+        return whole[len(stencil) - 1 : len(padded), stencil.shape[1] - 1 : padded.shape[1]]
 
     return field.across_latitudes(on_plane)

@@ -32,7 +32,7 @@ def fit_screened(
     def refitted(soundings: Soundings, changed_share: float) -> GravityKrigingRegressor:
         covariance = kriging.covariance_ if changed_share < _REFIT_SHARE else None
         model = clone(unfitted).set_params(covariance=covariance, predictors=predictors)
-        return model.fit(
+        return model.fit_residual(
             np.c_[soundings.x, soundings.y], soundings.elevation, soundings.uncertainty
         )
 
@@ -49,7 +49,7 @@ def fit_screened(
     points, reliable = _merged(field, faults.corrected(raw, cruise), faults.noise_m[cruise] == 0)
     if len(points) < len(raw):
         kriging = refitted(points, 1 - len(points) / len(raw))
-    return kriging, points, reliable, faults
+    return kriging.fit_patches(), points, reliable, faults
 
 
 def _merged(field: GravityField, soundings: Soundings, reliable: Bools) -> tuple[Soundings, Bools]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Floats, as_list
 from bathycore.data.grids import grid_axes, grid_steps_m, make_grid
 from bathycore.data.sampling import sample_grid
 from bathycore.data.soundings import Soundings
@@ -17,6 +17,7 @@ from bathycore.geodesy.region import Region, Spacing, check_grid_size, node_axes
 from bathycore.gridding.spline import MOST_SPLINE_NODES, check_tension, spline_in_tension
 from bathycore.jobs.job import job, this_job
 from bathycore.jobs.results import GridResult
+from bathycore.read.batch import Batch
 from bathycore.read.soundings import SoundingsSource, read_soundings
 
 # A judgement: fewer withheld errors say little of their spread.
@@ -26,7 +27,7 @@ _ROWS_PER_QUERY = 256
 
 @job("grid")
 def grid_soundings(
-    soundings: SoundingsSource,
+    soundings: SoundingsSource | Sequence[SoundingsSource],
     *,
     spacing: str | float,
     region: str | Sequence[float] | None = None,
@@ -34,13 +35,14 @@ def grid_soundings(
     max_distance: str | float | None = None,
     uncertainty: bool = False,
     seed: int = 0,
+    strict: bool = False,
 ) -> GridResult:
     """Grid soundings by block medians and a spline in tension.
 
     Parameters
     ----------
     soundings
-        The soundings to grid: a file, a data frame, or soundings already read.
+        The soundings to grid: a file, a data frame, soundings already read, or several of these.
     spacing
         The step between nodes, such as 30s, 1m (an arc-minute), 2km or 10metre.
     region
@@ -57,6 +59,8 @@ def grid_soundings(
         The layer `extrapolated` comes with it.
     seed
         Random seed for the folds.
+    strict
+        Refuse a file that cannot be read. Otherwise a few among many are left out, with a warning.
 
     Examples
     --------
@@ -66,7 +70,11 @@ def grid_soundings(
     """
     check_tension(tension)
     reach_m = None if max_distance is None else parse_length_m(max_distance)
-    read = read_soundings(soundings)
+    batch = Batch(strict)
+    sources = [soundings] if isinstance(soundings, np.ndarray) else as_list(soundings)
+    if not sources:
+        raise InputError("there are no `soundings` to grid; give at least one file")
+    read = Soundings.concat(batch.read(sources, read_soundings))
     read = read[np.isfinite(read.x) & np.isfinite(read.y) & np.isfinite(read.elevation)]
     if not len(read):
         raise InputError(f"{read.name}: holds no sounding with a position and a value")
@@ -117,6 +125,7 @@ def grid_soundings(
         for name in {"elevation", "uncertainty"} & set(result.grid):
             result.grid[name].values[~near] = np.nan
         result.summary["covered_percent"] = 100 * float(near.mean())
+    batch.report(result)
     result.grid = this_job().record(result.grid, {"region": str(area)}, soundings=read)
     return result
 

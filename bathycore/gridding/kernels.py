@@ -8,26 +8,19 @@ their own, in the order of `mesh.OFFSETS`; ``first[row]`` is where a grid row be
 Each kernel works on the grid rows from ``start`` to ``stop``, and reads two rows beyond them.
 """
 
-from functools import partial
 from typing import TypeAlias
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import FAST, IN_ORDER, kernel, subroutine
 
 Operator: TypeAlias = tuple[Floats, Ints, Ints, Floats]
 # Of a listed node's weights, the one of the node itself.
 CENTRE = 6
 
-# Wrappers that nothing calls are left out: the first run has to wait for them to compile.
-_compiled = partial(
-    numba.njit, cache=True, nogil=True, fastmath=True, error_model="numpy", no_cfunc_wrapper=True
-)
-_kernel = _compiled()
 
-
-@_compiled(no_cpython_wrapper=True, forceinline=True)
+@subroutine(forceinline=True, **IN_ORDER)
 def _listed_product(weights: Floats, k: int, z: Floats, j: int, i: int) -> float:
     """A z at one listed node. Beyond an open edge the weights are zero, so any node will do."""
     ny, nx = z.shape
@@ -42,18 +35,16 @@ def _listed_product(weights: Floats, k: int, z: Floats, j: int, i: int) -> float
     w2, w1 = at(i - 2 if i > 1 else i - 2 + nx), at(i - 1 if i else nx - 1)
     e1, e2 = at(i + 1 if i + 1 < nx else 0), at(i + 2 if i + 2 < nx else i + 2 - nx)
     row, own, n = at(j), at(i), at(k)
-    return (
-        weights[n, 0] * z[s2, own]
-        + (weights[n, 1] * z[s1, w1] + weights[n, 2] * z[s1, own] + weights[n, 3] * z[s1, e1])
-        + (weights[n, 4] * z[row, w2] + weights[n, 5] * z[row, w1])
-        + weights[n, 6] * z[row, own]
-        + (weights[n, 7] * z[row, e1] + weights[n, 8] * z[row, e2])
-        + (weights[n, 9] * z[n1, w1] + weights[n, 10] * z[n1, own] + weights[n, 11] * z[n1, e1])
-        + weights[n, 12] * z[n2, own]
-    )
+    south = weights[n, 0] * z[s2, own] + weights[n, 1] * z[s1, w1]
+    south = south + weights[n, 2] * z[s1, own] + weights[n, 3] * z[s1, e1]
+    north = weights[n, 12] * z[n2, own] + weights[n, 9] * z[n1, w1]
+    north = north + weights[n, 10] * z[n1, own] + weights[n, 11] * z[n1, e1]
+    level = weights[n, 6] * z[row, own] + weights[n, 4] * z[row, w2] + weights[n, 8] * z[row, e2]
+    # A sweep has only just changed one of the two nearest nodes, so they come last.
+    return south + north + level + weights[n, 5] * z[row, w1] + weights[n, 7] * z[row, e1]
 
 
-@_compiled(no_cpython_wrapper=True)
+@subroutine(**FAST)
 def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
     stencil, first, columns, weights = operator
     ny, nx = z.shape
@@ -79,7 +70,7 @@ def _multiply_row(operator: Operator, z: Floats, j: int, out: Floats) -> None:
         out[columns[k]] = _listed_product(weights, k, z, j, columns[k])
 
 
-@_kernel
+@kernel(**FAST)
 def add_springs(
     corners: Ints, shares: Floats, spring: Floats, slots: Ints, weights: Floats
 ) -> None:
@@ -91,7 +82,7 @@ def add_springs(
                 weights[corners[datum, a], slots[a, b]] += pull * shares[datum, b]
 
 
-@_kernel
+@kernel(**FAST)
 def multiply(start: int, stop: int, operator: Operator, z: Floats, out: Floats) -> float:
     """Set out = A z, and return z · out."""
     total = 0.0
@@ -103,7 +94,7 @@ def multiply(start: int, stop: int, operator: Operator, z: Floats, out: Floats) 
     return total
 
 
-@_kernel
+@kernel(**FAST)
 def factor_rows(start: int, stop: int, operator: Operator, place: Ints, factors: Floats) -> None:
     """Banded LDLᵀ of the coupling within each grid row, with column i at position place[i].
 
@@ -137,7 +128,7 @@ def factor_rows(start: int, stop: int, operator: Operator, place: Ints, factors:
             f[i, 0] = 1 / pivot
 
 
-@_kernel
+@kernel(**IN_ORDER)
 def relax_open_rows(
     start: int,
     stop: int,
@@ -158,14 +149,16 @@ def relax_open_rows(
         for i in range(nx):
             last, before = load[i] - line[i] - f[i, 2] * before - f[i, 1] * last, last
             line[i] = last * f[i, 0]
-        owed = owed_next = 0.0
+        # Only one multiplication and addition wait for the change before.
+        change = before = next_one = next_two = owed_two = 0.0
         for i in range(nx - 1, -1, -1):
-            change = line[i] - owed
-            row[i] += change
-            owed, owed_next = owed_next + f[i, 1] * change, f[i, 2] * change
+            at = np.uint32(i)
+            change, before = line[at] - owed_two * before - next_one * change, change
+            row[at] += change
+            next_one, next_two, owed_two = f[at, 1], f[at, 2], next_two
 
 
-@_kernel
+@kernel(**FAST)
 def relax_closed_rows(
     start: int,
     stop: int,
@@ -196,7 +189,7 @@ def relax_closed_rows(
             z[j, i] += line[place[i]]
 
 
-@_kernel
+@kernel(**IN_ORDER)
 def relax_listed(
     start: int,
     stop: int,
@@ -218,7 +211,7 @@ def relax_listed(
                 z[j, i] += gain[k] * (force[j, i] - _listed_product(weights, k, z, j, i))
 
 
-@_kernel
+@kernel(**FAST)
 def restrict_residual(
     start: int,
     stop: int,
@@ -246,7 +239,7 @@ def restrict_residual(
                 target[i] += weight * line[i]
 
 
-@_kernel
+@kernel(**FAST)
 def prolong(
     start: int,
     stop: int,
@@ -270,7 +263,7 @@ def prolong(
             z[j, i] += total
 
 
-@_kernel
+@kernel(**FAST)
 def turn(start: int, stop: int, memory: float, guess: Floats, direction: Floats) -> None:
     """The next conjugate direction."""
     for j in range(start, stop):
@@ -278,7 +271,7 @@ def turn(start: int, stop: int, memory: float, guess: Floats, direction: Floats)
             direction[j, i] = guess[j, i] + memory * direction[j, i]
 
 
-@_kernel
+@kernel(**FAST)
 def advance(
     start: int,
     stop: int,

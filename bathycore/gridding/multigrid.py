@@ -5,7 +5,6 @@ and W holds the stiffness of the spring that ties it to each datum.
 """
 
 import logging
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from bathycore.arrays import Floats, Ints
 from bathycore.gridding import kernels
 from bathycore.gridding.mesh import OFFSETS, Mesh
 from bathycore.gridding.strips import Strips
-from bathycore.runtime.parallel import worker_count
+from bathycore.runtime.parallel import spare_threads
 
 # A mesh this narrow is factorised faster than it is iterated on.
 _DIRECT_WIDTH = 20
@@ -54,7 +53,7 @@ def solve_surface(
     """
     force = (mesh.sampling(column, row).T @ (spring * value)).reshape(mesh.ny, mesh.nx)
     # The strips share memory, so they use this machine's cores even when a cluster is chosen.
-    threads = min(worker_count(), os.cpu_count() or 1)
+    threads = spare_threads()
     with ThreadPoolExecutor(threads) as pool:
         level = _hierarchy(_System(mesh, column, row, spring), pool, threads)
         z = np.zeros(force.shape)
@@ -108,7 +107,7 @@ def _hierarchy(finest: _System, pool: ThreadPoolExecutor, threads: int) -> "_Dir
         systems.append(_coarsened(systems[-1]))
     level: _DirectLevel | _Level = _DirectLevel(*systems.pop())
     # Every mesh carries all the data, so a coarse operator costs nearly as much as a fine one.
-    operators = list(pool.map(_operator, systems))
+    operators = list((pool.map if threads > 1 else map)(_operator, systems))
     for system, operator in zip(systems[::-1], operators[::-1], strict=True):
         mesh, sweeps = system.mesh, _LOCAL_SWEEPS if system is finest else 1
         level = _Level(mesh, operator, sweeps, Strips(mesh.nx, mesh.ny, pool, threads), level)

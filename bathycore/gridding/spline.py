@@ -25,6 +25,7 @@ def spline_in_tension(
     y_nodes: Floats,
     tension: float = 0.25,
     geographic: bool = False,
+    tolerance: float = 0.0,
 ) -> Floats:
     """Grid scattered points with a spline in tension.
 
@@ -43,6 +44,9 @@ def spline_in_tension(
     geographic
         Whether positions are degrees. Distances then follow the sphere, longitudes may be in
         either convention, and a grid that spans 360° closes on itself.
+    tolerance
+        A change in `z` that is too small to matter. The iteration ends when no node moves by
+        this, or by 0.05 % of the spread of the data about their plane.
 
     Returns
     -------
@@ -74,7 +78,7 @@ def spline_in_tension(
 
     level, per_column, per_row = _trend(mesh, column, row, z)
     rest = z - (level + per_column * column + per_row * row)
-    tolerance = _TOLERANCE * np.sqrt(np.mean(rest**2))
+    tolerance = max(tolerance, _TOLERANCE * float(np.sqrt(np.mean(rest**2))))
     surface = solve_surface(mesh, column, row, rest, data_springs(mesh, column, row), tolerance)
     surface += level + per_column * np.arange(mesh.nx)
     surface += per_row * np.arange(mesh.ny)[:, None]

@@ -4,12 +4,12 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from bathycore.errors import InputError
@@ -128,8 +128,7 @@ def parallel_map(
     with ExitStack() as stack:
         advance = stack.enter_context(reporting(description, total))
         if pool is None:
-            # The tiles already fill the cores; threads inside BLAS would only fight them.
-            stack.enter_context(_thread_pools(len(sys.modules)).limit(limits=1))
+            stack.enter_context(one_thread_each())
             if workers == 1:
                 for item in items:
                     yield _run_task(function, item)
@@ -150,6 +149,27 @@ def parallel_map(
         while pending:
             yield pending.popleft().result()
             advance()
+
+
+def spare_threads() -> int:
+    """How many threads one step may use on this machine. Inside a task, the others are busy."""
+    if getattr(_inside_task, "active", False):
+        return 1
+    return min(worker_count(), os.cpu_count() or 1)
+
+
+def local_map(function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+    """``function(item)`` for each item, on local threads: for work too brief to send or to show."""
+    threads = min(spare_threads(), len(items))
+    if threads <= 1:
+        return [function(item) for item in items]
+    with one_thread_each(), ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(partial(_run_task, function), items))
+
+
+def one_thread_each() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread. Our own threads fill the cores, and its would only fight them."""
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 def meanwhile(job: Callable[[], Value]) -> Callable[[], Value]:

@@ -1,6 +1,6 @@
 """Withhold soundings, refit the candidates, and blend, calibrate and tabulate what they predict."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -158,6 +158,7 @@ def run_trial(
     fit_params: Mapping[str, Any] | None = None,
     measures: Mapping[str, Measure] | None = None,
     blending: Blending | None = None,
+    apart: Collection[str] = (),
 ) -> Trial:
     """Refit every candidate without each fold of each round in turn, and predict that fold.
 
@@ -175,14 +176,29 @@ def run_trial(
         What else to record at the withheld soundings, for the uncertainty to grow with.
     blending
         The rule for the weights. The default is plain least squares.
+    apart
+        Slow candidates that no measure needs. Each is a task of its own, to keep all cores busy.
     """
     splits = [
         (index, fold, folds == fold)
         for index, folds in enumerate(rounds)
         for fold in np.unique(folds[folds != NEVER_WITHHELD])
     ]
+    groups = [[name for name in candidates if name not in apart]]
+    groups += [[name] for name in candidates if name in apart]
     task = partial(_withhold, candidates, X, y, points_m, fit_params or {}, measures or {})
-    parts = zip(*parallel_map(task, splits, "Withholding blocks"), strict=True)
+    tasks = [(names, not at, *split) for at, names in enumerate(groups) for split in splits]
+    done = list(parallel_map(task, tasks, "Withholding blocks"))
+    for at, (predicted, sigma, _) in enumerate(done[len(splits) :]):
+        done[at % len(splits)][0].update(predicted)
+        done[at % len(splits)][1].update(sigma)
+    parts = zip(
+        *(
+            (*places, {name: predicted[name] for name in candidates}, sigma, measured)
+            for predicted, sigma, (*places, measured) in done[: len(splits)]
+        ),
+        strict=True,
+    )
     columns: list[Any] = [
         {name: np.concatenate([fold[name] for fold in part]) for name in part[0]}
         if isinstance(part[0], dict)
@@ -200,15 +216,15 @@ def _withhold(
     points_m: Floats,
     fit_params: Mapping[str, Any],
     measures: Mapping[str, Measure],
-    split: tuple[int, int, Bools],
-) -> tuple[Any, ...]:
-    """The columns of a `Trial` for one fold."""
-    index, fold, out = split
+    task: tuple[list[str], bool, int, int, Bools],
+) -> tuple[dict[str, Floats], dict[str, Floats], tuple[Any, ...]]:
+    """For one fold: some candidates' values and sigmas, and in its first task the other columns."""
+    names, is_first, index, fold, out = task
     kept, withheld = X[~out], X[out]
     known = {name: values[~out] for name, values in fit_params.items()}
     models, predicted, sigma = {}, {}, {}
-    for name, candidate in candidates.items():
-        model = fit_copy(candidate, kept, y[~out], **known)
+    for name in names:
+        model = fit_copy(candidates[name], kept, y[~out], **known)
         if accepts(model.predict, "return_std"):
             values, sigma[name] = model.predict(withheld, return_std=True)
         else:
@@ -217,16 +233,17 @@ def _withhold(
         # A model can hold many layers of a large grid, so it is kept only if it is needed.
         if measures:
             models[name] = model
-    return (
+    if not is_first:
+        return predicted, sigma, ()
+    others = (
         np.flatnonzero(out),
         np.full(len(withheld), index),
         np.full(len(withheld), fold),
         y[out],
         cKDTree(points_m[~out]).query(points_m[out])[0],
-        predicted,
-        sigma,
         {name: measure(models, kept, withheld) for name, measure in measures.items()},
     )
+    return predicted, sigma, others
 
 
 def one_value_each(name: str, values: Any, count: int) -> Floats:

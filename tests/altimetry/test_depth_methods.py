@@ -14,7 +14,7 @@ from altimetry.depth.cruises import CruiseFaults, find_faults
 from altimetry.depth.field import GravityField
 from altimetry.depth.gaussian_process import Spread
 from altimetry.depth.ggm import GravityGeologicRegressor, best_density_contrast
-from altimetry.depth.kernels import likelihood_gradient
+from altimetry.depth.kernels import AXES
 from altimetry.depth.kriging import GravityKrigingRegressor
 from altimetry.depth.neighbours import NEIGHBOURS, earlier_neighbours
 from altimetry.depth.regression import HALF_WINDOW, CollocationRegressor, collocate
@@ -142,8 +142,8 @@ def dense_covariance(spread):
 def test_the_likelihood_and_its_gradient_are_those_of_the_dense_normal():
     rng, n = np.random.default_rng(0), NEIGHBOURS + 1
     spread = Spread(
-        rng.normal(size=(3, n)),
-        *(rng.uniform(0.5, 2, shape) for shape in ((2, n), (2, 3))),
+        rng.normal(size=(AXES, n)),
+        *(rng.uniform(0.5, 2, shape) for shape in ((2, n), (2, AXES))),
         np.array([1.0, 0.0]),
         rng.uniform(0.1, 0.3, n),
     )
@@ -156,7 +156,7 @@ def test_the_likelihood_and_its_gradient_are_those_of_the_dense_normal():
 
     misfit, variance = spread.misfits(sets, residual)
     assert np.sum(misfit**2 / variance + np.log(2 * np.pi * variance)) / 2 == pytest.approx(cost())
-    gradients = likelihood_gradient(*spread, sets, (sets >= 0).sum(axis=1), residual, np.ones(n))
+    gradients = spread.gradient(sets, residual, np.ones(n))
     a, b, c = (1e-6 * rng.normal(size=gradient.shape) for gradient in gradients)
     changes = [
         cost(amplitude=spread.amplitude * np.exp(a)),
@@ -173,7 +173,7 @@ def test_patches_match_one_solve_over_all_soundings_and_show_no_seam(site, krigi
     known, there = kriging.patches_.known, kriging.targets(x, y)
     everyone = np.arange(len(known.values))
     system = dense_covariance(known.spread) + np.diag(known.spread.noise)
-    cross = known.spread.between(everyone, there.spread, np.arange(len(x)))
+    cross = known.spread.among(everyone, there.spread, np.arange(len(x)))[:, len(everyone) :]
     exact = there.values + np.linalg.solve(system, known.values) @ cross
     found, sigma = kriging.predict(x, y, return_std=True)
     assert rms((found - exact) / sigma) < 0.1

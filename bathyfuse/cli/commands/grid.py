@@ -17,8 +17,6 @@ def command(
     output: options.GridOutput,
 ) -> Any:
     """Grid soundings by block medians and a spline in tension."""
-    from bathycore.data.soundings import Soundings
-
     job.check(output)
-    job.arguments["soundings"] = Soundings.concat(job.read("soundings"))
+    job.read("soundings")
     return job.run(output)
