@@ -1,44 +1,26 @@
 """Least-squares collocation of slopes onto a grid, in overlapping windows."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter
-from scipy.spatial import KDTree
 
 from altimetry.gravity.axes import checked_axes
-from altimetry.gravity.covariance_fit import (
-    LOCAL_SPREAD,
-    Covariances,
-    fit_covariances,
-    fit_spectrum,
-    noise_factor,
-    shortest_wavelength_km,
-)
-from altimetry.gravity.fourier_basis import FourierBasis
-from altimetry.gravity.long_wavelengths import smooth
-from altimetry.gravity.normal_equations import SPLIT_KM, NormalEquations, Solution, short_share
-from altimetry.gravity.spectrum import Spectrum
-from altimetry.gravity.tiles import REACH_KM, Tile, Tiles
+from altimetry.gravity.covariance_fit import Covariances, fit_covariances
+from altimetry.gravity.long_wavelengths import far_power_ratio, smooth
+from altimetry.gravity.normal_equations import SPLIT_KM
+from altimetry.gravity.tile_solution import solve_tile
+from altimetry.gravity.tiles import COVERED_KM, NARROW, WIDE, Tiles
 from altimetry.gravity.vening_meinesz import inverse_vening_meinesz
-from altimetry.tracks.slopes import Kind
 from altimetry.tracks.store import SlopeSets, stored
 from bathycore.arrays import Floats
 from bathycore.errors import InputError
 from bathycore.runtime.parallel import parallel_map
 
 Method: TypeAlias = Literal["ivm", "lsc", "lsc-direct"]
-
-# These constants are judgements.
-MOST_EDITS = 3
-# A tile is solved again if it is rough enough for waves this much shorter than its region's.
-ROUGHER_KM = 2.0
-# Local roughness is the power that the first Gaussian filter takes out, averaged by the second,
-# over the nodes that lie this near to data.
-ROUGHNESS_FILTERS_KM, MEASURED_KM = (2.0, 4.0), 6.0
 
 
 @dataclass(frozen=True)
@@ -58,8 +40,8 @@ class Collocation:
         To the nearest slope of the sea surface; infinite beyond `REACH_KM`.
     rejected_share : float
         Of the slopes, for disagreeing with other passes.
-    direct_gravity, direct_variance : ndarray
-        The whole anomaly as each window predicts it, in mGal, and the variance of its error.
+    direct_gravity, direct_variance : ndarray or None
+        The whole anomaly as collocated, in mGal, and the variance of its error, if asked for.
     """
 
     lon: Floats
@@ -70,8 +52,8 @@ class Collocation:
     short_variance: Floats
     distance_km: Floats
     rejected_share: float
-    direct_gravity: Floats
-    direct_variance: Floats
+    direct_gravity: Floats | None = None
+    direct_variance: Floats | None = None
 
     def gravity_anomaly(self, method: Method = "lsc", cap_degrees: float = 3.0) -> Floats:
         """The whole residual anomaly in mGal, which is poorer within the cap of the grid's edge.
@@ -82,6 +64,10 @@ class Collocation:
         """
         check_method(method)
         if method == "lsc-direct":
+            if self.direct_gravity is None:
+                raise InputError(
+                    "lsc-direct needs wider windows; call collocate with `direct=True`"
+                )
             return self.direct_gravity
         gravity = inverse_vening_meinesz(self.north, self.east, self.lon, self.lat, cap_degrees)
         if method == "ivm":
@@ -96,7 +82,11 @@ def check_method(method: str) -> None:
 
 
 def collocate(
-    slopes: SlopeSets, lon: ArrayLike, lat: ArrayLike, covariances: Covariances | None = None
+    slopes: SlopeSets,
+    lon: ArrayLike,
+    lat: ArrayLike,
+    covariances: Covariances | None = None,
+    direct: bool = False,
 ) -> Collocation:
     """Predict deflections and gravity on a grid by least-squares collocation of slopes.
 
@@ -113,6 +103,9 @@ def collocate(
         Even, ascending axes in degrees, about an arc-minute apart.
     covariances
         The model of signal and noise. The default is `fit_covariances` of the slopes.
+    direct
+        Collocate the whole anomaly too, for ``gravity_anomaly("lsc-direct")``. That takes wider
+        windows, and several times as long.
 
     Returns
     -------
@@ -140,118 +133,28 @@ def collocate(
     True
     """
     lon, lat = checked_axes(lon, lat)
-    fields, distance = np.zeros((6, len(lat), len(lon))), np.full((len(lat), len(lon)), np.inf)
+    distance = np.full((len(lat), len(lon)), np.inf)
+    fields: dict[str, Floats] = defaultdict(lambda: np.zeros(distance.shape))
     used = rejected = 0
     with stored(slopes) as store:
         covariances = covariances or fit_covariances(store)
         covariances.check(len(store.sources))
-        tiles = Tiles(store, lon, lat)
-        solved = parallel_map(partial(_solve_tile, covariances), tiles, "Collocation")
-        for (_, rows, columns), (weighted, near, counts) in zip(tiles.layout, solved, strict=True):
-            fields[:, rows, columns] += weighted
-            distance[rows, columns] = np.minimum(distance[rows, columns], near)
-            used, rejected = used + counts[0], rejected + counts[1]
+        tiles = Tiles(store, lon, lat, WIDE if direct else NARROW)
+        solved = parallel_map(partial(solve_tile, covariances, direct), tiles, "Collocation")
+        for (_, rows, columns), tile in zip(tiles.layout, solved, strict=True):
+            for name, weighted in tile.fields.items():
+                fields[name][rows, columns] += weighted
+            distance[rows, columns] = np.minimum(distance[rows, columns], tile.distance_km)
+            used, rejected = used + tile.count, rejected + tile.rejected
     if not used:
         raise InputError(
             "no slope lies on or near the grid; check `lon` and `lat`, and their order"
         )
-    north, east, short, direct, short_variance, direct_variance = fields
-    return Collocation(
-        lon,
-        lat,
-        north,
-        east,
-        short,
-        short_variance,
-        distance,
-        rejected / used,
-        direct,
-        direct_variance,
-    )
-
-
-def _solve_tile(covariances: Covariances, tile: Tile) -> tuple[Floats, Floats, tuple[int, int]]:
-    """Weighted fields, distances to the data, and the counts of slopes used and rejected."""
-    regional, slopes = (
-        covariances.spectrum,
-        tile.slopes.with_noise_scaled(covariances.noise_factors),
-    )
-    lon, lat = (axis.ravel() for axis in np.meshgrid(tile.lon, tile.lat))
-    node_x, node_y, _ = tile.plane.project(lon, lat)
-    x, y, _ = tile.plane.project(slopes.lon, slopes.lat)
-    sea = slopes.kind != Kind.GRAVITY
-    nodes = np.column_stack([node_x, node_y])
-    distance = KDTree(np.column_stack([x, y])[sea]).query(nodes, distance_upper_bound=REACH_KM)[0]
-    fields, rejected = np.zeros((6, len(lon))), 0
-    if sea.any():
-        width, height = np.ptp(np.append(x, node_x)), np.ptp(np.append(y, node_y))
-        waves = FourierBasis(tile.plane, width, height, covariances.shortest_km)
-        # A ship feels the waves that are too short to be solved for; to them it is noise.
-        unsolved = np.sqrt(regional.variance(above=waves.highest)) * ~sea
-        slopes = replace(
-            slopes,
-            start_noise=np.hypot(slopes.start_noise, unsolved),
-            end_noise=np.hypot(slopes.end_noise, unsolved),
-        )
-        window = NormalEquations(waves, slopes, covariances.drift)
-        spectrum, solution = _fit_and_edit(window, regional, regional)
-        needed_km = shortest_wavelength_km(window, spectrum)
-        if needed_km <= covariances.shortest_km - ROUGHER_KM:
-            waves = FourierBasis(tile.plane, width, height, needed_km)
-            window = NormalEquations(waves, slopes, covariances.drift)
-            spectrum, solution = _fit_and_edit(window, spectrum, regional)
-        rejected = len(slopes) - window.count
-        fields[:4] = window.predict(solution, lon, lat)
-        short, whole = (_variance(window, solution, tile, whole) for whole in (False, True))
-        fields[4] = short + spectrum.variance(above=waves.highest)
-        fields[4] *= _roughness_factor(fields[2], distance, tile)
-        fields[5] = fields[4] + np.maximum(whole - short, 0)
-    else:
-        fields[4], fields[5] = regional.variance(gain=short_share), regional.variance()
-    shape = tile.weight.shape
-    return fields.reshape(6, *shape) * tile.weight, distance.reshape(shape), (len(slopes), rejected)
-
-
-def _fit_and_edit(
-    window: NormalEquations, spectrum: Spectrum, regional: Spectrum
-) -> tuple[Spectrum, Solution]:
-    """Fit the tile's spectrum and noise; again if gross errors were bending the first fit."""
-    for _ in range(MOST_EDITS):
-        spectrum, (solution,) = fit_spectrum([window], spectrum, regional, LOCAL_SPREAD, 4)
-        factor = noise_factor(window, solution)
-        if not window.reject(solution):
-            break
-        solution = window.solve(spectrum)
-        before, factor = factor, noise_factor(window, solution)
-        if factor > 0.98 * before:
-            break
-    return spectrum, window.solve(spectrum, factor) if abs(factor - 1) > 0.05 else solution
-
-
-def _roughness_factor(gravity: Floats, distance_km: Floats, tile: Tile) -> Floats:
-    """Move the tile's variance from its smooth parts to its rough ones, keeping the mean.
-
-    One spectrum serves the tile, yet most of the error of smoothing falls on its seamounts.
-    """
-    gravity = gravity.reshape(tile.weight.shape)
-    measured = (distance_km < MEASURED_KM).reshape(gravity.shape).astype(float)
-    detail, local = (width / tile.steps_km for width in ROUGHNESS_FILTERS_KM)
-    # Mirrored through the edge, a slope does not turn into a crease.
-    rim = np.ceil(4 * detail).astype(int)
-    padded = np.pad(gravity, np.transpose([rim, rim]), "reflect", reflect_type="odd")
-    sharp = gravity - gaussian_filter(padded, detail)[rim[0] : -rim[0], rim[1] : -rim[1]]
-    support = gaussian_filter(measured, local)
-    power = gaussian_filter(sharp**2 * measured, local) / np.maximum(support, 1e-3)
-    if not (power * measured).any():
-        return np.ones(gravity.size)
-    # A third of the power is taken as evenly spread, since a flat estimate may hide relief.
-    factor = np.sqrt(power / np.average(power, weights=measured) + 0.5)
-    return (1 + support * (factor / np.average(factor, weights=measured) - 1)).ravel()
-
-
-def _variance(window: NormalEquations, solution: Solution, tile: Tile, whole: bool) -> Floats:
-    """It is costly and smooth, so it is evaluated at every other node and interpolated."""
-    x, y = (np.linspace(axis[0], axis[-1], len(axis) // 2 + 1) for axis in (tile.lon, tile.lat))
-    coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)), whole)
-    rows = [np.interp(tile.lon, x, row) for row in coarse.reshape(len(y), len(x))]
-    return np.transpose([np.interp(tile.lat, y, column) for column in np.transpose(rows)]).ravel()
+    north, east = fields["north"], fields["east"]
+    short = fields["short_gravity"], fields["short_variance"]
+    found = Collocation(lon, lat, north, east, *short, distance, rejected / used)
+    if not direct:
+        return found
+    ratio = far_power_ratio(north, east, fields["far_power"], distance <= COVERED_KM, lon, lat)
+    variance = fields["near_variance"] + ratio * fields["far_variance"]
+    return replace(found, direct_gravity=fields["direct_gravity"], direct_variance=variance)

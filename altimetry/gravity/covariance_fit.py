@@ -22,7 +22,7 @@ REGIONAL_SPREAD = np.array([5.0, 4.0, 1.5, 0.7])
 LOCAL_SPREAD = np.array([2.0, 1.5, 0.7, 0.3])
 # A fit stops when another step would raise the log likelihood by less than this.
 WORTHWHILE_GAIN = 3.0
-MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 10, 90.0
+MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 22, 90.0
 # Random walks to try, in metres per root kilometre. Eddies give about 0.01.
 DRIFTS = (0.0, 0.002, 0.004, 0.008, 0.016, 0.032)
 # Shortest wavelengths to choose from, and the signal-to-noise ratio of a wave worth keeping.

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dtbtrs
 
 from altimetry.gravity.harmonics import normal_gravity
 from altimetry.gravity.spectrum import Spectrum
@@ -24,8 +25,12 @@ RADIUS_KM = EARTH_RADIUS_M / 1000
 # A sum of waves repeats. This much room between one edge and the next copy keeps them unrelated.
 WRAP_ROOM_KM = 24.0
 # Long waves do not fit that room, so the lattice is refined threefold, twice, about its origin.
+# A level is its step, in steps of the finest, and the rings of its own that it begins and ends at.
 FINEST = 9
-ROWS_PER_BLOCK, POINTS_PER_BLOCK = 2048, 256
+LONG_LEVELS = ((3, 2, 4), (1, 1, 4))
+# Slopes need fewer long waves than gravity does.
+FEW_LONG_LEVELS = ((3, 1, 4), (1, 1, 1))
+ROWS_PER_BLOCK = 512
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,9 @@ class Plane:
 
 
 class FourierBasis:
-    """The plane waves of a window. Unknowns are each wave's cosine and sine amplitude, in metres.
+    """The plane waves of a window. Unknowns are their cosine and then sine amplitudes, in metres.
+
+    Waves are evaluated in single precision, which errs by a millionth of the signal.
 
     Parameters
     ----------
@@ -56,20 +63,29 @@ class FourierBasis:
         Extent of the observations and of the nodes to predict.
     shortest_km : float
         The shortest wavelength.
+    long_waves : bool
+        Whether waves longer than the window must be told apart, as the whole anomaly needs.
     """
 
-    def __init__(self, plane: Plane, width_km: float, height_km: float, shortest_km: float) -> None:
+    def __init__(
+        self,
+        plane: Plane,
+        width_km: float,
+        height_km: float,
+        shortest_km: float,
+        long_waves: bool = True,
+    ) -> None:
         self.plane = plane
         self.highest = 2 * np.pi / shortest_km
-        self.steps = 2 * np.pi / (np.array([width_km, height_km]) + WRAP_ROOM_KM) / FINEST
-        reach = int(self.highest / self.steps.min() / FINEST)
-        levels = [_ring(FINEST, 1, reach), _ring(3, 1, 4), _ring(1, 0, 4)]
-        lattice = np.concatenate(levels)
-        wavenumber = np.hypot(*(lattice[:, :2] * self.steps).T)
-        kept = wavenumber <= self.highest
-        self.indices = np.ascontiguousarray(lattice[kept, :2])
-        self.wavenumber = np.repeat(wavenumber[kept], 2)
-        self._area = np.repeat(lattice[kept, 2] ** 2 * self.steps.prod(), 2)
+        steps = 2 * np.pi / (np.array([width_km, height_km]) + WRAP_ROOM_KM) / FINEST
+        reach = int(self.highest / steps.min() / FINEST)
+        levels = [(FINEST, 2, reach), *(LONG_LEVELS if long_waves else FEW_LONG_LEVELS)]
+        lattice = np.concatenate([_rings(*level) for level in levels])
+        lattice = lattice[np.hypot(*(lattice[:, :2] * steps).T) <= self.highest]
+        # Radians per km along x and along y.
+        self._vectors = np.ascontiguousarray((lattice[:, :2] * steps).T, np.float32)
+        self.wavenumber = np.tile(np.hypot(*self._vectors.astype(float)), 2)
+        self._area = np.tile(lattice[:, 2] ** 2 * steps.prod(), 2)
         self.mgal_per_metre = float(normal_gravity(plane.lat)) * self.wavenumber / 1000 / MGAL
 
     def __len__(self) -> int:
@@ -82,37 +98,43 @@ class FourierBasis:
 
     def at(self, x_km: Floats, y_km: Floats) -> Iterator[Floats]:
         """The cosine and sine of every wave at points, in blocks of shape (points, unknowns)."""
-        for start in range(0, len(x_km), POINTS_PER_BLOCK):
-            rows = slice(start, start + POINTS_PER_BLOCK)
-            yield _phases(x_km[rows], y_km[rows], self.indices, self.steps)
+        points = np.column_stack([x_km, y_km]).astype(np.float32)
+        for start in range(0, len(points), ROWS_PER_BLOCK):
+            phase = points[start : start + ROWS_PER_BLOCK] @ self._vectors
+            block = np.empty((len(phase), len(self)), np.float32)
+            np.cos(phase, out=block[:, : phase.shape[1]])
+            np.sin(phase, out=block[:, phase.shape[1] :])
+            yield block
 
     def derivative(self, amplitudes: Floats, axis: int) -> Floats:
         """Amplitudes of the slope, in radians, along the plane's x (0) or y (1)."""
-        k = self.indices[:, axis] * self.steps[axis] / 1000
-        return (-1j * k * amplitudes.view(np.complex128)).view(np.float64)
+        cosines, sines = amplitudes.reshape(2, -1) * self._vectors[axis] / 1000
+        return np.concatenate([sines, -cosines])
 
-    def equations(self, slopes: Slopes, root: Floats) -> Iterator[Floats]:
+    def geometry(self, slopes: Slopes) -> Floats:
+        """A row for each slope, as `equations` needs it."""
+        x, y, north = self.plane.project(slopes.lon, slopes.lat)
+        heading = (slopes.azimuth + north).astype(np.float32)
+        halves_km = slopes.length_m / 2000, slopes.footprint_m / 2000
+        of_gravity, observed = slopes.kind == Kind.GRAVITY, slopes.slope * slopes.length_m
+        columns = [x, y, np.sin(heading), np.cos(heading), *halves_km, of_gravity, observed]
+        return np.ascontiguousarray(np.array(columns, np.float32).T)
+
+    def equations(self, geometry: Floats, root: Floats) -> Iterator[Floats]:
         """Observation equations with independent errors of unit variance, a block at a time.
 
         The last column of a block is the observation, and each block overwrites the last.
         `root` comes from `noise_root`.
         """
-        x, y, north = self.plane.project(slopes.lon, slopes.lat)
-        heading, length = slopes.azimuth + north, slopes.length_m / 1000
-        geometry = np.column_stack(
-            [x, y, np.sin(heading), np.cos(heading), length, slopes.footprint_m / 1000]
-        )
-        gains = np.stack([np.ones(len(self.indices)), self.mgal_per_metre[::2]])
-        gain = (slopes.kind == Kind.GRAVITY).astype(np.int64)
-        observed = slopes.slope * slopes.length_m
-        previous, memory = np.zeros(len(self) + 1), np.empty((ROWS_PER_BLOCK, len(self) + 1))
-        for start in range(0, len(slopes), ROWS_PER_BLOCK):
+        root = np.ascontiguousarray(root, np.float32)
+        gain = self.mgal_per_metre[: len(self) // 2].astype(np.float32)
+        # The first row holds the last equation of the block before.
+        memory = np.zeros((min(ROWS_PER_BLOCK, len(root)) + 1, len(self) + 1), np.float32)
+        for start in range(0, len(geometry), ROWS_PER_BLOCK):
             rows = slice(start, start + ROWS_PER_BLOCK)
-            block = memory[: len(observed[rows])]
-            _fill_differences(block, geometry[rows], gains, gain[rows], self.indices, self.steps)
-            block[:, -1] = observed[rows]
-            _whiten(block, root[rows], previous)
-            yield block
+            memory[0] = memory[-1]
+            _fill_equations(memory, geometry[rows], root[rows], *self._vectors, gain)
+            yield memory[1 : len(root[rows]) + 1]
 
 
 def noise_root(slopes: Slopes, drift: float) -> Floats:
@@ -122,109 +144,64 @@ def noise_root(slopes: Slopes, drift: float) -> Floats:
     """
     variance = slopes.start_noise**2 + slopes.end_noise**2
     variance += drift**2 * slopes.length_m / 1000 * (slopes.kind == Kind.SEA_SURFACE)
-    return _bidiagonal_root(variance, -(slopes.start_noise**2) * slopes.linked)
+    bands = np.stack([-(slopes.start_noise**2) * slopes.linked, variance])
+    bands[0, :1] = 0
+    return cholesky_banded(bands, check_finite=False).T
 
 
-def _ring(stride: int, inner: int, outer: int) -> Ints:
-    """Half of a square lattice without its centre, as rows of (i, j, stride)."""
-    i, j = np.mgrid[-outer : outer + 1, 0 : outer + 1].reshape(2, -1)
-    kept = (np.maximum(abs(i), j) > inner) & ((j > 0) | (i > 0))
+def whitened(values: Floats, root: Floats) -> Floats:
+    """Differences along passes, decorrelated and in units of their noise."""
+    return dtbtrs(root.T, values, trans="T")[0]
+
+
+def _rings(stride: int, first: int, last: int) -> Ints:
+    """Half of some square rings of a lattice about its origin, as rows of (i, j, stride)."""
+    i, j = np.mgrid[-last : last + 1, 0 : last + 1].reshape(2, -1)
+    kept = (np.maximum(abs(i), j) >= first) & ((j > 0) | (i > 0))
     return stride * np.column_stack([i, j, np.ones_like(i)])[kept]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _fill_powers(table: NDArray[np.complex128], phase: float) -> None:
-    """exp(i n phase) at `middle + n`, for the n that the lattice uses."""
-    middle = len(table) // 2
-    turn = complex(np.cos(phase), np.sin(phase))
-    table[middle] = 1
-    for n in range(1, middle + 1):
-        if n <= 2 * FINEST:
-            table[middle + n] = table[middle + n - 1] * turn
-        elif n % FINEST == 0:
-            table[middle + n] = table[middle + n - FINEST] * table[middle + FINEST]
-        else:
-            continue
-        table[middle - n] = table[middle + n].conjugate()
+# Typed, so that the kernels stay in single precision.
+_PI, _TURN, _PER_TURN, _QUARTER, _TINY, _ONE = np.float32(
+    [np.pi, 2 * np.pi, 0.5 / np.pi, np.pi / 2, 1e-6, 1]
+)
+_S3, _S5, _S7, _S9, _S11 = np.float32([-1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -1 / 39916800])
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _fill_phases(
-    line: Floats, x: float, y: float, places: Ints, tables: NDArray[np.complex128]
-) -> None:
-    """Cosine and sine of every wave at a point; `x` and `y` are the finest wave's phases."""
-    east, north = tables[0], tables[1]
-    _fill_powers(east, x)
-    _fill_powers(north, y)
-    for wave in range(len(places)):
-        phase = east[places[wave, 0]] * north[places[wave, 1]]
-        line[2 * wave], line[2 * wave + 1] = phase.real, phase.imag
-
-
-@numba.njit(cache=True, nogil=True)
-def _power_tables(indices: Ints) -> tuple[Ints, NDArray[np.complex128]]:
-    middle = np.abs(indices).max()
-    return (indices + middle).astype(np.uint32), np.empty((2, 2 * middle + 1), np.complex128)
-
-
-@numba.njit(cache=True, nogil=True)
-def _phases(x: Floats, y: Floats, indices: Ints, steps: Floats) -> Floats:
-    places, tables = _power_tables(indices)
-    phases = np.empty((len(x), 2 * len(indices)))
-    for point in range(len(x)):
-        _fill_phases(phases[point], x[point] * steps[0], y[point] * steps[1], places, tables)
-    return phases
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _sinc(angle: float) -> float:
-    """sin(a)/a, by a series that vectorises and two doublings; good to 1e-6 for |a| < 6."""
-    u = angle * angle / 16
-    sinc = 1 - u / 6 * (1 - u / 20 * (1 - u / 42 * (1 - u / 72 * (1 - u / 110))))
-    cos = 1 - u / 2 * (1 - u / 12 * (1 - u / 30 * (1 - u / 56 * (1 - u / 90 * (1 - u / 132)))))
-    return sinc * cos * (2 * cos * cos - 1)
+@numba.njit(fastmath=True, error_model="numpy")
+def _sine(angle: float) -> float:
+    """By Taylor's series within a quarter turn, which vectorises; good to 1e-7."""
+    angle -= _TURN * np.rint(angle * _PER_TURN)
+    if angle > _QUARTER:
+        angle = _PI - angle
+    if angle < -_QUARTER:
+        angle = -_PI - angle
+    u = angle * angle
+    return angle + angle * u * (_S3 + u * (_S5 + u * (_S7 + u * (_S9 + u * _S11))))
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _fill_differences(
-    block: Floats, geometry: Floats, gains: Floats, gain: Ints, indices: Ints, steps: Floats
+def _fill_equations(
+    lines: Floats, geometry: Floats, root: Floats, kx: Floats, ky: Floats, gain: Floats
 ) -> None:
-    """What each wave adds to the difference of two samples, each a mean over its footprint."""
-    places, tables = _power_tables(indices)
-    kx, ky = indices[:, 0] * steps[0], indices[:, 1] * steps[1]
-    highest = np.hypot(kx, ky).max()
-    response = np.empty(len(indices))
+    """What each wave adds to the difference of two samples, each a mean over its footprint.
+
+    Forward substitution with `root` takes out what a line shares with the one before it.
+    """
+    count = len(kx)
     for row in range(len(geometry)):
-        x, y, east, north, length, footprint = geometry[row]
-        if highest * max(length, footprint) < 12:
-            for wave in range(len(response)):
-                half = (kx[wave] * east + ky[wave] * north) / 2
-                response[wave] = 2 * half * length * _sinc(half * length) * _sinc(half * footprint)
-        else:
-            halves = (kx * east + ky * north) / 2
-            response[:] = 2 * np.sin(halves * length) * np.sinc(halves * footprint / np.pi)
-        scale, line = gains[gain[row]], block[row]
-        _fill_phases(line, x * steps[0], y * steps[1], places, tables)
-        for wave in range(len(response)):
-            size, cosine, sine = response[wave] * scale[wave], line[2 * wave], line[2 * wave + 1]
-            line[2 * wave], line[2 * wave + 1] = -size * sine, size * cosine
-
-
-@numba.njit(cache=True, nogil=True)
-def _bidiagonal_root(variance: Floats, with_previous: Floats) -> Floats:
-    root = np.empty((len(variance), 2))
-    diagonal = 1.0
-    for row in range(len(variance)):
-        below = with_previous[row] / diagonal
-        diagonal = np.sqrt(variance[row] - below * below)
-        root[row, 0], root[row, 1] = below, diagonal
-    return root
-
-
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _whiten(block: Floats, root: Floats, previous: Floats) -> None:
-    """Forward substitution in place; `previous` carries the last row on to the next block."""
-    for row in range(len(block)):
-        below, inverse, line = root[row, 0], 1 / root[row, 1], block[row]
+        x, y, east, north = geometry[row, 0], geometry[row, 1], geometry[row, 2], geometry[row, 3]
+        half_length, half_footprint = geometry[row, 4], geometry[row, 5]
+        of_gravity, inverse = geometry[row, 6], _ONE / root[row, 1]
+        carried = root[row, 0] * inverse
+        line, sines, previous = lines[row + 1], lines[row + 1, count:], lines[row]
+        for wave in range(count):
+            along = kx[wave] * east + ky[wave] * north
+            blur = abs(along * half_footprint) + _TINY
+            size = (inverse + inverse) * _sine(along * half_length) * _sine(blur) / blur
+            size *= _ONE - of_gravity + of_gravity * gain[wave]
+            phase = kx[wave] * x + ky[wave] * y
+            line[wave], sines[wave] = -size * _sine(phase), size * _sine(phase + _QUARTER)
+        line[2 * count] = geometry[row, 7] * inverse
         for column in range(len(line)):
-            previous[column] = line[column] = (line[column] - below * previous[column]) * inverse
+            line[column] -= carried * previous[column]

@@ -12,7 +12,7 @@ from altimetry.gravity.gridded import GriddedField
 from altimetry.gravity.harmonics import normal_gravity
 from altimetry.gravity.long_wavelengths import KM_PER_DEGREE, missing_data_variance
 from altimetry.gravity.normal_equations import SPLIT_KM
-from altimetry.gravity.tiles import REACH_KM
+from altimetry.gravity.tiles import COVERED_KM, REACH_KM
 from altimetry.gravity.vening_meinesz import inverse_vening_meinesz
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
@@ -26,8 +26,6 @@ WORKING_STEP = 1 / 60
 # The working grid goes on this far past the data, where the collocation still predicts something.
 BORDER_DEGREES = 0.4
 HIGHEST_LATITUDE = 89.5
-# A node further than this from the data is extrapolated.
-COVERED_KM = 12.0
 MOST_WORKING_NODES = 40_000_000
 
 
@@ -113,10 +111,10 @@ def invert_slopes(
     """Residual gravity from slopes, on a working grid round the nodes `lon` and `lat`."""
     region = Region(lon[0], lon[-1], lat[0], lat[-1])
     x, y = working_axes(lon, lat, _area_with_data(region, slopes, cap_degrees))
-    found = collocate(slopes, x, y, covariances)
+    found = collocate(slopes, x, y, covariances, direct=method == "lsc-direct")
     gravity = found.gravity_anomaly(method, cap_degrees)
     distance = np.minimum(found.distance_km, REACH_KM)
-    if method == "lsc-direct":
+    if found.direct_variance is not None:
         variance = found.direct_variance
     else:
         covered = distance <= max(COVERED_KM, distance.min())

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from altimetry.gravity.spectrum import Spectrum
+from altimetry.gravity.spectrum import MICRORADIAN_PER_MGAL, Spectrum
 from bathycore.arrays import Bools, Floats
 from bathycore.geodesy.constants import METRES_PER_DEGREE
 
@@ -14,6 +14,9 @@ KM_PER_DEGREE = METRES_PER_DEGREE / 1000
 TAIL = 4
 # The widest filter whose waves the fitted spectrum describes. A judgement.
 FITTED_UP_TO_KM = 20.0
+# What passes a Gaussian filter of the first width is too long for even a wide window to see whole.
+# Its power is averaged by one of the second. Judgements.
+FAR_KM, FAR_AVERAGE_KM = 50.0, 150.0
 
 
 def smooth(values: Floats, lon: Floats, lat: Floats, width_km: float) -> Floats:
@@ -30,6 +33,32 @@ def _filter_rows(values: Floats, width_nodes: Floats) -> Floats:
     spectrum = fft.rfft(values, size)
     spectrum *= np.exp(-((2 * np.pi * fft.rfftfreq(size) * width_nodes) ** 2) / 2)
     return fft.irfft(spectrum, size)[:, :count]
+
+
+def far_share(wavenumber: Floats) -> Floats:
+    """The share of each wave (radians per km) whose gravity draws on slopes beyond any window."""
+    return np.exp(-((wavenumber * FAR_KM) ** 2) / 2)
+
+
+def far_power_ratio(
+    north: Floats, east: Floats, expected: Floats, covered: Bools, lon: Floats, lat: Floats
+) -> Floats:
+    """The power that the waves of `far_share` have round each node, over that `expected` (mGal²).
+
+    A window's spectrum is fitted to shorter waves, and says little of these. But their slopes are
+    seen, and both deflections together have the power of gravity.
+    """
+    weight = covered.astype(float)
+    share = np.maximum(smooth(weight, lon, lat, FAR_KM), 1e-3)
+    tilts = (smooth(tilt * weight, lon, lat, FAR_KM) / share for tilt in (north, east))
+    power = sum((1e6 * tilt / MICRORADIAN_PER_MGAL) ** 2 for tilt in tilts)
+    found, fitted, support = (
+        np.maximum(smooth(values * weight, lon, lat, FAR_AVERAGE_KM), 1e-12)
+        for values in (power, expected, 1.0)
+    )
+    # The windows' own figure counts as one sample, so a small survey stays near it.
+    samples = support * (FAR_AVERAGE_KM / FAR_KM) ** 2
+    return (samples * found / fitted + 1) / (samples + 1)
 
 
 def missing_data_variance(

@@ -1,11 +1,14 @@
 """Least-squares collocation within one window."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from altimetry.gravity.fourier_basis import FourierBasis, noise_root
+from altimetry.gravity.fourier_basis import FourierBasis, noise_root, whitened
 from altimetry.gravity.spectrum import Spectrum, log_power_terms
+from altimetry.gravity.triangular import add_gram, factorise, invert_factored, substitute
 from altimetry.tracks.slopes import Slopes
 from bathycore.arrays import Floats
 from bathycore.geodesy.constants import MAD_TO_SIGMA
@@ -17,6 +20,16 @@ SPLIT_KM = 10.0
 REJECTION_SIGMAS = 5.0
 # Keeps the normal equations positive definite in double precision, whatever the stated noise.
 HIGHEST_SIGNAL_TO_NOISE = 1e10
+# Fainter waves would fill the factor with subnormal numbers, which are slow.
+LOWEST_SIGNAL_TO_NOISE = 1e-8
+# Rounding disturbs the prior by about 1e-7 of the signal-to-noise ratio of all the waves together.
+# Up to this ratio single precision serves, and is twice as fast.
+SINGLE_SIGNAL_TO_NOISE = 3e6
+
+
+def short_share(wavenumber: Floats) -> Floats:
+    """The share of each wave (radians per km) that belongs to the short-wave part of gravity."""
+    return -np.expm1(-((wavenumber * SPLIT_KM) ** 2) / 2)
 
 
 @dataclass(frozen=True)
@@ -29,8 +42,8 @@ class Solution:
         Prior standard deviation of each unknown.
     scaled : ndarray
         Posterior mean of each unknown, in units of `sigma`.
-    root : ndarray
-        Lower triangle whose ``root.T @ root`` is the posterior covariance, in the same units.
+    factor : ndarray
+        Cholesky factor of the inverse of the posterior covariance, in the same units.
     misfit : float
         Sum of the squared residuals, in units of the stated noise.
     log_likelihood : float
@@ -39,9 +52,10 @@ class Solution:
 
     sigma: Floats
     scaled: Floats
-    root: Floats
+    factor: Floats
     misfit: float
     log_likelihood: float
+    _inverse: list[Floats] = field(default_factory=list, repr=False)
 
     @property
     def amplitudes_m(self) -> Floats:
@@ -49,9 +63,18 @@ class Solution:
         return self.sigma * self.scaled
 
     @property
+    def covariance(self) -> Floats:
+        """Lower triangle of the posterior covariance, in units of `sigma`. It is costly."""
+        # Not a cached_property, which makes all threads share one lock before Python 3.12.
+        if not self._inverse:
+            self._inverse.append(self.factor.copy())
+            invert_factored(self._inverse[0])
+        return self._inverse[0]
+
+    @property
     def resolved(self) -> float:
         """The number of unknowns that the observations determine."""
-        return len(self.root) - float(np.vdot(self.root, self.root))
+        return len(self.factor) - float(self.covariance.trace(dtype=float))
 
 
 class NormalEquations:
@@ -67,15 +90,18 @@ class NormalEquations:
 
     def __init__(self, waves: FourierBasis, slopes: Slopes, drift: float) -> None:
         self.waves, self.slopes, self.drift = waves, slopes, drift
-        self._normal = self._normal_matrix(slopes)
+        self._geometry, self._root = waves.geometry(slopes), noise_root(slopes, drift)
+        observed = whitened(slopes.slope * slopes.length_m, self._root)
+        self._form(np.float32 if observed @ observed < SINGLE_SIGNAL_TO_NOISE else np.float64)
 
-    def _normal_matrix(self, slopes: Slopes) -> Floats:
+    def _form(self, dtype: type) -> None:
         """The observations ride along as a last column, which gives the right-hand side too."""
-        normal = np.zeros((len(self.waves) + 1, len(self.waves) + 1))
-        product = np.empty_like(normal)
-        for block in self.waves.equations(slopes, noise_root(slopes, self.drift)):
-            normal += np.matmul(block.T, block, out=product)
-        return normal
+        self._normal: Floats = np.zeros((len(self.waves) + 1, len(self.waves) + 1), dtype)
+        self._add(self._geometry, self._root)
+
+    def _add(self, geometry: Floats, root: Floats, sign: float = 1.0) -> None:
+        for block in self.waves.equations(geometry, root):
+            add_gram(self._normal, block.astype(self._normal.dtype, copy=False), sign)
 
     @property
     def count(self) -> int:
@@ -85,106 +111,100 @@ class NormalEquations:
     @property
     def precision(self) -> Floats:
         """Inverse variance with which the slopes would give each unknown, were it the only one."""
-        return self._normal.diagonal()[:-1]
+        return np.maximum(self._normal.diagonal()[:-1].astype(float), 1e-30)
 
     def solve(self, spectrum: Spectrum, noise_factor: float = 1.0) -> Solution:
         """The posterior, with the stated noise multiplied by `noise_factor`."""
-        limit = np.sqrt(HIGHEST_SIGNAL_TO_NOISE / np.maximum(self.precision, 1e-30))
-        sigma = np.minimum(self.waves.prior_sigma_m(spectrum), limit * noise_factor)
-        scale = sigma / noise_factor
-        system = self._normal[:-1, :-1] * scale
-        system *= scale[:, None]
-        system[np.diag_indices_from(system)] += 1
-        root = _inverse_root(system)
-        projected = root @ (self._normal[-1, :-1] * scale / noise_factor)
-        scaled = projected @ root
-        unexplained = self._normal[-1, -1] / noise_factor**2 - projected @ projected
+        sigma = self.waves.prior_sigma_m(spectrum)
+        ratio = self.precision * (sigma / noise_factor) ** 2
+        sigma *= np.sqrt(HIGHEST_SIGNAL_TO_NOISE / np.maximum(ratio, HIGHEST_SIGNAL_TO_NOISE))
+        sigma[ratio < LOWEST_SIGNAL_TO_NOISE] = 0
+        if self._normal.dtype == np.float32:
+            if ratio.sum() < SINGLE_SIGNAL_TO_NOISE:
+                with suppress(np.linalg.LinAlgError):
+                    return self._solve(sigma, noise_factor)
+            self._form(np.float64)
+        return self._solve(sigma, noise_factor)
+
+    def _solve(self, sigma: Floats, noise_factor: float) -> Solution:
+        scale = (sigma / noise_factor).astype(self._normal.dtype)
+        factor = self._normal[:-1, :-1] * scale
+        factor *= scale[:, None]
+        factor.ravel()[:: len(factor) + 1] += 1
+        factorise(factor)
+        side = self._normal[-1:, :-1] * scale / float(noise_factor)
+        substitute(factor, side)
+        unexplained = float(self._normal[-1, -1]) / noise_factor**2 - np.sum(
+            side.astype(float) ** 2
+        )
+        substitute(factor, side, transposed=True)
+        scaled = side[0].astype(float)
         misfit = max(unexplained - scaled @ scaled, 0.0) * noise_factor**2
-        log_likelihood = np.log(root.diagonal()).sum() - unexplained / 2
-        log_likelihood -= np.log(noise_factor * noise_root(self.slopes, self.drift)[:, 1]).sum()
-        return Solution(sigma, scaled, root, float(misfit), float(log_likelihood))
+        log_likelihood = -np.log(factor.diagonal(), dtype=float).sum() - unexplained / 2
+        log_likelihood -= np.log(noise_factor * self._root[:, 1]).sum()
+        return Solution(sigma, scaled, factor, float(misfit), float(log_likelihood))
 
     def scoring(self, solution: Solution) -> tuple[Floats, Floats]:
         """Gradient and expected curvature of the log likelihood in the spectrum's parameters."""
         terms = log_power_terms(self.waves.wavenumber)
-        root = _single(solution.root)
-        resolution = -(root.T @ root)
-        resolution[np.diag_indices_from(resolution)] += 1
-        score = terms.T @ (solution.scaled**2 - resolution.diagonal()) / 2
-        return score, terms.T @ (resolution**2 @ terms) / 2
+        resolution = 1 - solution.covariance.diagonal().astype(float)
+        score = terms.T @ (solution.scaled**2 - resolution) / 2
+        squares = np.square(solution.covariance)
+        np.fill_diagonal(squares, resolution**2 / 2)
+        lower = terms.T @ (squares @ terms.astype(squares.dtype))
+        return score, (lower + lower.T) / 2
 
     def residuals(self, solution: Solution) -> Floats:
         """What the solution leaves of each slope, decorrelated and in units of its noise."""
-        unknowns = np.append(-solution.amplitudes_m, 1)
-        blocks = self.waves.equations(self.slopes, noise_root(self.slopes, self.drift))
-        return np.concatenate([block @ unknowns for block in blocks])
+        unknowns = np.append(-solution.amplitudes_m, 1).astype(np.float32)
+        blocks = self.waves.equations(self._geometry, self._root)
+        return np.concatenate([block @ unknowns for block in blocks], dtype=float)
 
     def reject(self, solution: Solution) -> int:
         """Take out the slopes that disagree with the other passes, and count them.
 
         That cuts their passes in two, so a jump in a pass costs one slope and no more.
         """
-        below, diagonal = noise_root(self.slopes, self.drift).T
+        below, diagonal = self._root.T
         residuals = self.residuals(solution)
         misfit = np.abs(below * np.roll(residuals, 1) + diagonal * residuals)
         misfit /= np.hypot(below, diagonal)
         wrong = misfit > REJECTION_SIGMAS * max(1, MAD_TO_SIGMA * np.median(misfit))
         if wrong.any():
             chain = np.cumsum(self.slopes.linked == 0)
-            touched = np.isin(chain, chain[wrong])
-            self._normal -= self._normal_matrix(self.slopes.take(np.flatnonzero(touched)))
-            self._normal += self._normal_matrix(self.slopes.take(np.flatnonzero(touched & ~wrong)))
-            self.slopes = self.slopes.take(np.flatnonzero(~wrong))
+            touched, kept = np.isin(chain, chain[wrong]), np.flatnonzero(~wrong)
+            self._add(self._geometry[touched], self._root[touched], -1.0)
+            self.slopes, self._geometry = self.slopes.take(kept), self._geometry[kept]
+            self._root = noise_root(self.slopes, self.drift)
+            self._add(self._geometry[touched[kept]], self._root[touched[kept]])
         return int(wrong.sum())
 
     def predict(self, solution: Solution, lon: Floats, lat: Floats) -> Floats:
         """North and east deflection (rad) at points, then short-wave and whole gravity (mGal)."""
         waves, amplitudes = self.waves, solution.amplitudes_m
         x, y, north = waves.plane.project(lon, lat)
-        short = waves.mgal_per_metre * short_share(waves.wavenumber)
+        whole = waves.mgal_per_metre * amplitudes
         tilts = [-waves.derivative(amplitudes, axis) for axis in (0, 1)]
-        fields = np.stack([*tilts, short * amplitudes, waves.mgal_per_metre * amplitudes])
-        along_x, along_y, *gravity = np.hstack([fields @ basis.T for basis in waves.at(x, y)])
+        fields = np.array([*tilts, short_share(waves.wavenumber) * whole, whole], np.float32)
+        along_x, along_y, *gravity = np.vstack([basis @ fields.T for basis in waves.at(x, y)]).T
         sine, cosine = np.sin(north), np.cos(north)
         return np.stack(
             [along_x * sine + along_y * cosine, along_x * cosine - along_y * sine, *gravity]
         )
 
-    def variance(self, solution: Solution, lon: Floats, lat: Floats, whole: bool = False) -> Floats:
-        """Error variance (mGal²) of the short-wave or whole gravity of the waves solved for."""
-        waves = self.waves
-        short = waves.mgal_per_metre * (1 if whole else short_share(waves.wavenumber))
-        spread = _single(solution.root * (short * solution.sigma))
-        blocks = waves.at(*waves.plane.project(lon, lat)[:2])
-        return np.concatenate([((_single(b) @ spread.T) ** 2).sum(axis=1) for b in blocks])
-
-
-def _single(values: Floats) -> Floats:
-    """In single precision, without numbers so small that their products would be slow."""
-    single = values.astype(np.float32)
-    single[np.abs(single) < 1e-12] = 0
-    return single
-
-
-def short_share(wavenumber: Floats) -> Floats:
-    """The share of each wave (radians per km) that belongs to the short-wave part of gravity."""
-    return -np.expm1(-((wavenumber * SPLIT_KM) ** 2) / 2)
-
-
-def _inverse_root(matrix: Floats) -> Floats:
-    """Inverse of the Cholesky factor, written over `matrix`.
-
-    SciPy's triangular routines hold the interpreter lock and NumPy has none, so this recurses on
-    matrix products, which lets windows run on threads.
-    """
-    if len(matrix) <= 64:
-        matrix[:] = np.tril(np.linalg.inv(np.linalg.cholesky(matrix)))
-        return matrix
-    half = len(matrix) // 2
-    first = _inverse_root(matrix[:half, :half])
-    below = matrix[half:, :half] @ first.T
-    matrix[half:, half:] -= below @ below.T
-    second = _inverse_root(matrix[half:, half:])
-    matrix[half:, :half] = -(second @ (below @ first))
-    matrix[:half, half:] = 0
-    return matrix
+    def variance(
+        self,
+        solution: Solution,
+        lon: Floats,
+        lat: Floats,
+        gain: Callable[[Floats], Floats] = short_share,
+    ) -> Floats:
+        """Error variance (mGal²) of the gravity of the waves solved for, through a filter."""
+        waves, parts = self.waves, []
+        spread = gain(waves.wavenumber) * waves.mgal_per_metre * solution.sigma
+        spread = spread.astype(solution.factor.dtype)
+        for block in waves.at(*waves.plane.project(lon, lat)[:2]):
+            rows = block * spread
+            substitute(solution.factor, rows)
+            parts.append(np.einsum("ij,ij->i", rows, rows))
+        return np.concatenate(parts, dtype=float)

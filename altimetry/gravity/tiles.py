@@ -7,17 +7,41 @@ import numpy as np
 
 from altimetry.gravity.fourier_basis import Plane
 from altimetry.gravity.long_wavelengths import KM_PER_DEGREE
-from altimetry.tracks.lattice import CELL_KM, ROWS, Cell, cells_over
+from altimetry.tracks.lattice import ROWS, Cell, cell_km, cells_over
 from altimetry.tracks.slopes import Slopes
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
 
 # These constants are judgements.
-# Neighbouring tiles fade into each other across this width, and use slopes this far round a cell.
-BLEND_KM = 40.0
-MARGIN_KM = 30.0
 # Nodes further than this from every slope get no residual.
 REACH_KM = 60.0
+# A node further than this from the data is extrapolated.
+COVERED_KM = 12.0
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """The size of the tiles.
+
+    Attributes
+    ----------
+    rows : int
+        Of the lattice whose cells they are.
+    blend_km : float
+        Neighbouring tiles fade into each other across this width.
+    margin_km : float
+        A tile uses the slopes this far round its cell.
+    """
+
+    rows: int
+    blend_km: float
+    margin_km: float
+
+
+# The cost of a tile grows with the sixth power of its window, and deflections need little margin.
+NARROW = Tiling(ROWS, 36.0, 20.0)
+# The whole anomaly draws on slopes much further away.
+WIDE = Tiling(222, 60.0, 45.0)
 
 
 @dataclass(frozen=True)
@@ -41,12 +65,13 @@ class Tiles:
         Each tile's cell, and its rows and columns of the grid.
     """
 
-    def __init__(self, store: SlopeStore, lon: Floats, lat: Floats) -> None:
-        self._store, self._lon, self._lat = store, lon, lat
+    def __init__(self, store: SlopeStore, lon: Floats, lat: Floats, tiling: Tiling) -> None:
+        self._store, self._lon, self._lat, self._tiling = store, lon, lat, tiling
         self._steps = np.array([lat[1] - lat[0], lon[1] - lon[0]])
         self.layout: list[tuple[Cell, slice, slice]] = []
-        for cell in cells_over(lon[0], lon[-1], lat[0], lat[-1], BLEND_KM / CELL_KM / 2):
-            columns, rows = map(np.flatnonzero, _weights(cell, lon, lat))
+        self._blend = tiling.blend_km / cell_km(tiling.rows)
+        for cell in cells_over(lon[0], lon[-1], lat[0], lat[-1], self._blend / 2, tiling.rows):
+            columns, rows = map(np.flatnonzero, _weights(cell, self._blend, lon, lat))
             if len(rows) and len(columns):
                 spans = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
                 self.layout.append((cell, *spans))
@@ -57,36 +82,36 @@ class Tiles:
     def __iter__(self) -> Iterator[Tile]:
         for cell, rows, columns in self.layout:
             lon, lat = self._lon[columns], self._lat[rows]
-            along, up = _weights(cell, lon, lat)
+            along, up = _weights(cell, self._blend, lon, lat)
             plane = Plane(*map(float, cell.position(np.array(0.5), np.array(0.5))))
             steps_km = KM_PER_DEGREE * self._steps * [1, np.cos(np.radians(plane.lat))]
-            slopes = _slopes_near(self._store, cell, plane)
+            slopes = _slopes_near(self._store, cell, plane, self._tiling)
             yield Tile(plane, lon, lat, steps_km, np.outer(up, along), slopes)
 
 
-def _weights(cell: Cell, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+def _weights(cell: Cell, blend: float, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     """A cell's weights along each axis. Their products sum to one over the cells."""
 
     def past(share: Floats) -> Floats:
-        ramp = np.clip(share * CELL_KM / BLEND_KM + 0.5, 0, 1)
+        ramp = np.clip(share / blend + 0.5, 0, 1)
         return ramp * ramp * (3 - 2 * ramp)
 
     east, north = cell.shares(lon, lat)
     below = past(north) if cell.row else np.ones(len(lat))
-    return past(east) - past(east - 1), below - past(north - 1) * (cell.row < ROWS - 1)
+    return past(east) - past(east - 1), below - past(north - 1) * (cell.row < cell.rows - 1)
 
 
-def _slopes_near(store: SlopeStore, cell: Cell, plane: Plane) -> Slopes:
+def _slopes_near(store: SlopeStore, cell: Cell, plane: Plane, tiling: Tiling) -> Slopes:
     """The slopes within the margin of a cell, or further out if it holds none."""
     x, y, _ = plane.project(*cell.position(*np.mgrid[0:1:3j, 0:1:3j]))
-    furthest = REACH_KM + BLEND_KM / 2
-    for room in (MARGIN_KM, furthest):
+    furthest = REACH_KM + tiling.blend_km / 2
+    for room in (tiling.margin_km, furthest):
         radius_km = np.hypot(abs(x).max() + room, abs(y).max() + room)
         near = store.near(plane.lon, plane.lat, radius_km)
         at_x, at_y, _ = plane.project(near.lon, near.lat)
         outside = np.max([x.min() - at_x, at_x - x.max(), y.min() - at_y, at_y - y.max()], axis=0)
         # A tile beside the data, or between sparse passes, still needs a band of them to go on.
-        needed = min(max(outside.min(initial=furthest), 0) + MARGIN_KM, furthest)
+        needed = min(max(outside.min(initial=furthest), 0) + tiling.margin_km, furthest)
         if needed <= room:
             break
     return near.take(np.flatnonzero(outside <= needed))

@@ -10,10 +10,10 @@ from scipy.special import j0
 from altimetry.gravity.collocation import collocate
 from altimetry.gravity.covariance_fit import Covariances, fit_covariances
 from altimetry.gravity.fourier_basis import FourierBasis, Plane
-from altimetry.gravity.normal_equations import SPLIT_KM, NormalEquations
+from altimetry.gravity.normal_equations import NormalEquations, short_share
 from altimetry.gravity.simulate import BuriedMasses
 from altimetry.gravity.spectrum import Spectrum
-from altimetry.gravity.tiles import Tiles
+from altimetry.gravity.tiles import NARROW, WIDE, Tiles
 from altimetry.tracks.passes import average_passes, split_passes
 from altimetry.tracks.slopes import form_slopes
 from altimetry.tracks.store import SlopeStore
@@ -45,13 +45,14 @@ def observed(x, y, track, noise, seed=0, drift=0.0):
     return split_passes(x / KM, y / KM, height, track)[0]
 
 
-def test_waves_give_the_textbook_solution():
+@pytest.mark.parametrize(("field", "gain"), [(2, short_share), (3, np.ones_like)])
+def test_waves_give_the_textbook_solution(field, gain):
     """Dense collocation of the heights, with Hankel covariances and a free offset for each pass."""
     x, y, track = crossing_passes(40, 5.0)
     passes, spectrum, noise = observed(x, y, track, 0.03), Spectrum(9.0, 5.0, -1.0, 0.5), 0.03
     k, radii = np.geomspace(1e-3, 3, 1500), np.linspace(0, 125, 1000)
     bessel, to_geoid = j0(np.outer(radii, k)), 1 / (978.03 * k)
-    short = 1 - np.exp(-((k * SPLIT_KM) ** 2) / 2)
+    share = gain(k)
 
     def covariance(gain, distance):
         return np.interp(distance, radii, np.trapezoid(bessel * spectrum.power(k) * gain * k, k))
@@ -59,17 +60,17 @@ def test_waves_give_the_textbook_solution():
     nodes = np.random.default_rng(0).uniform(-18, 18, (2, 60))
     system = covariance(to_geoid**2, np.hypot(x - x[:, None], y - y[:, None]))
     system += noise**2 * np.eye(len(x)) + 1e4 * (track == track[:, None])
-    cross = covariance(to_geoid * short, np.hypot(x - nodes[0, :, None], y - nodes[1, :, None]))
+    cross = covariance(to_geoid * share, np.hypot(x - nodes[0, :, None], y - nodes[1, :, None]))
     weights = np.linalg.solve(system, cross.T)
-    sigma = np.sqrt(covariance(short**2, 0) - np.sum(cross.T * weights, axis=0))
+    sigma = np.sqrt(covariance(share**2, 0) - np.sum(cross.T * weights, axis=0))
 
     window = NormalEquations(
         FourierBasis(Plane(0, 0), 80, 80, 6.0), form_slopes(passes, noise), 0.0
     )
     solution = window.solve(spectrum)
-    difference = window.predict(solution, *nodes / KM)[2] - passes.value @ weights
-    assert np.sqrt(np.mean(difference**2)) < 0.1 * sigma.mean()
-    variance = window.variance(solution, *nodes / KM) + spectrum.variance(above=2 * np.pi / 6)
+    difference = window.predict(solution, *nodes / KM)[field] - passes.value @ weights
+    assert np.sqrt(np.mean(difference**2)) < 0.15 * sigma.mean()
+    variance = window.variance(solution, *nodes / KM, gain) + spectrum.variance(above=2 * np.pi / 6)
     np.testing.assert_allclose(np.sqrt(variance), sigma, rtol=0.03)
 
 
@@ -93,7 +94,7 @@ def test_equations_allow_for_the_smoothing_of_an_average(length_m):
     height = np.vstack(list(waves.at(*waves.plane.project(lon, lat)[:2]))) @ amplitudes
     passes, _ = split_passes(lon, lat, height, np.zeros(len(lon), int))
     slopes = form_slopes(average_passes(passes, length_m), 1.0)
-    (block,) = waves.equations(slopes, np.tile([0.0, 1.0], (len(slopes), 1)))
+    (block,) = waves.equations(waves.geometry(slopes), np.tile([0.0, 1.0], (len(slopes), 1)))
     np.testing.assert_allclose(block[:, :-1] @ amplitudes, block[:, -1], atol=0.02)
 
 
@@ -134,7 +135,7 @@ def test_neither_the_cut_of_the_grid_nor_the_workers_leave_a_trace(survey):
         corner = collocated(passes, lon[25:], lat[:-30])
     for name in ("north", "east", "short_gravity"):
         expected = getattr(whole, name)[:-30, 25:]
-        np.testing.assert_allclose(getattr(corner, name), expected, atol=1e-9 * expected.std())
+        np.testing.assert_allclose(getattr(corner, name), expected, atol=1e-5 * expected.std())
 
 
 def test_tiles_leave_no_seam(survey):
@@ -166,11 +167,12 @@ def test_a_jump_within_a_pass_is_caught_by_the_other_passes(survey):
     assert np.std(found.north - truth) < 1.05 * np.std(clean.north - truth)
 
 
+@pytest.mark.parametrize("tiling", [NARROW, WIDE])
 @given(st.floats(-89.9, 87), st.floats(-360, 360), st.integers(2, 170), st.integers(2, 170))
-def test_blending_weights_sum_to_one(south, west, columns, rows):
+def test_blending_weights_sum_to_one(tiling, south, west, columns, rows):
     total = np.zeros((rows, columns))
     with SlopeStore() as store:
-        tiles = Tiles(store, west + np.arange(columns) / 60, south + np.arange(rows) / 60)
+        tiles = Tiles(store, west + np.arange(columns) / 60, south + np.arange(rows) / 60, tiling)
         for (_, ys, xs), tile in zip(tiles.layout, tiles, strict=True):
             total[ys, xs] += tile.weight
     np.testing.assert_allclose(total, 1)

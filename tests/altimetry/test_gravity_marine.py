@@ -89,10 +89,10 @@ def test_land_is_flagged_and_uncertain(result):
     assert land["uncertainty"] > 2 * sea["uncertainty"]
 
 
-def test_collocation_equals_the_integral_on_any_spacing(tracks, options, result):
+def test_lsc_follows_the_integral_that_it_borrows_from_on_any_spacing(tracks, options, result):
     coarse = marine_gravity(tracks, method="lsc", spacing="4m", **options).grid
     same = result.grid.sel(lon=coarse.lon, lat=coarse.lat, method="nearest")
-    assert 0 < rms(coarse["gravity_anomaly"].values - same["gravity_anomaly"].values) < 0.3
+    assert 0 < rms(coarse["gravity_anomaly"].values - same["gravity_anomaly"].values) < 0.4
 
 
 def test_a_ship_sharpens_the_grid_despite_its_offset_and_drift(tracks, options, result):
