@@ -14,7 +14,7 @@ from altimetry.simulate.archive import elsewhere, simulated_passes
 from altimetry.simulate.islands import island_sea
 from benchmarks.measure import Measurement, is_trial, measure_command, scale_argument
 
-FILES, FEWEST_FILES = 20_000, 200
+FILES, FEWEST_FILES = 20_000, 500
 SHARE_IN_REGION = 0.01
 REGION = "115/115.5/15/15.5"
 RECIPE = f"""
@@ -29,6 +29,9 @@ region = "{REGION}"
 reference = "none"
 cap_degrees = 1
 """
+# A trial leaves out gravity, which other benchmarks try, and so needs no more than one pass.
+TRIAL_FILES = 50
+TRIAL_RECIPE = f'[retrack]\nfiles = "archive/*.nc"\nregion = "{REGION}"'
 
 
 class GrowingArchive:
@@ -75,11 +78,11 @@ def _build(folder: Path, output: str) -> Measurement:
 
 def main() -> None:
     scale = scale_argument(__doc__)
-    shares = (1,) if is_trial(scale) else (0.1, 0.5, 1)
-    sizes = sorted({max(round(FILES * scale * share), FEWEST_FILES) for share in shares})
+    sizes = sorted({max(round(FILES * scale * share), FEWEST_FILES) for share in (0.1, 0.5, 1)})
+    sizes, recipe = ([TRIAL_FILES], TRIAL_RECIPE) if is_trial(scale) else (sizes, RECIPE)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "recipe.toml").write_text(RECIPE)
+        (folder / "recipe.toml").write_text(recipe)
         archive = GrowingArchive(folder / "archive")
         if not is_trial(scale):
             archive.grow(FEWEST_FILES)
