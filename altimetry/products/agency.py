@@ -104,7 +104,6 @@ class Product:
     def echo_window(self) -> RangeWindow:
         """The range window of the echoes, once the file is known to have all that they need."""
         rate, echoes = self.echo_format()
-        self._variables.require_whole()
         for choices in (rate.altitude, echoes.tracker, *self.layout.corrections):
             self._names(choices)
         gates = self._variables.stored[echoes.waveform].shape[-1]
@@ -113,7 +112,6 @@ class Product:
     def heights(self, rate: Rate) -> xr.Dataset:
         """The agency's ranges as corrected heights above WGS84, NaN where a flag rejects them."""
         layout = self.layout
-        self._variables.require_whole()
         records = self._positions(rate)
         shift = self._to_wgs84(records["lat"])
         mean_surface = f"{rate.mean_sea_surface}|{layout.slow.mean_sea_surface}"

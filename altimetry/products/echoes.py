@@ -12,7 +12,7 @@ from altimetry.products.agency import find_product
 from altimetry.products.frames import Times
 from altimetry.products.layouts import LAYOUTS
 from altimetry.products.missions import Mission, RangeWindow, find_mission
-from altimetry.products.plain import frame_shift_m, on_records
+from altimetry.products.plain import frame_shift_m, on_records, refuse_swath
 from altimetry.products.positions import Coverage, coverage_of_records, on_earth, plain_file_misses
 from altimetry.products.variables import open_variables
 from bathycore.arrays import PathLike
@@ -165,6 +165,7 @@ def _mission(stated: str, mission: str | None, name: str) -> Mission:
 
 
 def _checked(echoes: xr.Dataset, mission: str | None, name: str) -> xr.Dataset:
+    refuse_swath(echoes, name)
     if "waveform" not in echoes or echoes["waveform"].ndim != 2:
         products = ", ".join(layout.name for layout in LAYOUTS if layout.echoes)
         raise InputError(

@@ -17,7 +17,7 @@ from altimetry.products.frames import FRAME
 from altimetry.products.layouts import LAYOUTS
 from altimetry.products.missions import UNKNOWN_MISSION, mission_name
 from altimetry.products.passes import pass_starts
-from altimetry.products.plain import described, frame_shift_m, on_records
+from altimetry.products.plain import described, frame_shift_m, on_records, refuse_swath
 from altimetry.products.positions import coverage_of_records, on_earth, plain_file_misses, within
 from altimetry.products.variables import Variables, open_variables
 from bathycore.arrays import PathLike
@@ -238,6 +238,7 @@ def _pairs(first: Any, second: Any) -> Any:
 
 
 def _check_layout(dataset: xr.Dataset, name: str) -> None:
+    refuse_swath(dataset, name)
     if "gate" in dataset and "ssh" not in dataset:
         raise InputError(f"{name}: the echoes give no heights without altitude and tracker_range")
     if "ssh" not in dataset or dataset["ssh"].ndim != 1:

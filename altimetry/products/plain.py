@@ -37,6 +37,15 @@ def described(records: dict[str, Any], **attrs: Any) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attrs)
 
 
+def refuse_swath(dataset: xr.Dataset, source: str) -> None:
+    """SWOT's swaths are no tracks, and have a reader of their own."""
+    if {"num_lines", "num_pixels"} <= set(dataset.dims):
+        raise InputError(
+            f"{source}: is a SWOT swath; give it to `bathyfuse gravity` as it is, or read it "
+            "with altimetry.read_swath"
+        )
+
+
 def on_records(dataset: xr.Dataset, names: Iterable[str], dim: Hashable, source: str) -> xr.Dataset:
     """Those of `names` that the dataset has, on `record`, in metres, and still unread if lazy."""
     variables = {}

@@ -1,6 +1,5 @@
 """The variables of a netCDF file, read without xarray, which would first decode them all."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,8 @@ import numpy as np
 
 from altimetry.products.frames import Times
 from bathycore.arrays import Floats
-from bathycore.errors import InputError
-from bathycore.read.files import reading, refuse_short_classic
+from bathycore.read.classic_netcdf import refuse_damaged_classic
+from bathycore.read.files import reading
 
 # Physical: 64 bits count nanoseconds for 292 years. Beyond this a time is a no-data code.
 _LATEST_S = 200 * 365.25 * 86_400
@@ -62,23 +61,17 @@ class Variables:
         return np.where(known, np.datetime64(epoch, "ns") + since, np.datetime64("NaT", "ns"))
 
     def require_whole(self) -> None:
-        """Refuse a file that lacks even its last byte. This costs more than opening it."""
-        refuse_short_classic(self.path)
+        """Refuse a file that lacks even its last byte."""
+        refuse_damaged_classic(self.path)
 
 
 @contextmanager
 def open_variables(path: Path) -> Iterator[Variables]:
     """Open a netCDF file. Whatever fails in the block is reported as damage to that file."""
-    with reading(path, "netCDF"), netCDF4.Dataset(path) as root:
-        variables = Variables(path, root)
-        # The library reads the missing end of a classic file as zeros, which are a position too.
-        if root.data_model.startswith("NETCDF3"):
-            sizes = (math.prod(v.shape) * v.dtype.itemsize for v in root.variables.values())
-            if sum(sizes) > path.stat().st_size:
-                raise InputError(
-                    f"{path}: the netCDF file is truncated; export or download it again"
-                )
-        yield variables
+    with reading(path, "netCDF"):
+        refuse_damaged_classic(path)
+        with netCDF4.Dataset(path) as root:
+            yield Variables(path, root)
 
 
 def as_floats(stored: Any) -> Floats:

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bathycore.arrays import PathLike
 from bathycore.errors import InputError
+from bathycore.read.classic_netcdf import refuse_damaged_classic
 from bathycore.read.gmt import is_scripps_img
 from bathycore.read.unsupported import refuse_known_format
 
@@ -126,22 +127,5 @@ def open_netcdf(path: PathLike, **options: Any) -> xr.Dataset:
     """Open a netCDF file lazily, with the options of `xarray.open_dataset`."""
     path = require_file(path)
     with reading(path, "netCDF"):
-        refuse_short_classic(path)
+        refuse_damaged_classic(path)
         return xr.open_dataset(path, **{"engine": "netcdf4", "decode_timedelta": False, **options})
-
-
-def refuse_short_classic(path: Path) -> None:
-    """The netCDF library reads the missing end of a classic file as zeros; SciPy notices."""
-    with path.open("rb") as stream:
-        if stream.read(4) not in (b"CDF\x01", b"CDF\x02"):
-            return
-        from scipy.io import netcdf_file
-
-        stream.seek(0)
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                netcdf_file(stream, mmap=True).close()
-                return
-            except (ValueError, IndexError, TypeError):
-                pass
-    raise InputError(f"{path}: the netCDF file is truncated; export or download it again")
