@@ -7,6 +7,7 @@ import pytest
 from altimetry.products.echoes import open_echoes
 from altimetry.products.frames import ellipsoid_shift_m
 from altimetry.products.heights import read_heights
+from altimetry.products.ionosphere import smooth_ionosphere
 from altimetry.products.layouts import TOPEX_AXIS_M
 from altimetry.retracking.flags import Flag
 from altimetry.retracking.retrack import retrack
@@ -14,6 +15,9 @@ from bathycore.errors import InputError
 
 JASON_1 = "jason/JA1_GPN_2PeP001_002_20020115_060706_20020115_070316.nc"
 JASON_2 = "jason/JA2_GPR_2PdP240_157_20150112_233717_20150113_003330.nc"
+JASON_C = "jason/JA1_GPR_2PcP520_157_20121217_184634_20121217_194237.nc"
+COASTAL = "sentinel3/S3B_G61_coastal_standard_measurement.nc"
+REDUCED = "sentinel3/S3B_G61_reduced_measurement.nc"
 SENTINEL_3 = "sentinel3/ref03_standard_measurement_S3.nc"
 SENTINEL_6 = "sentinel6/S6A_P4_2__LR_RED__NT_114_099_20231216T231346_20231217T000959_F08.nc"
 CRYOSAT = "cryosat/CS_LTA__SIR_{}_20200930T235609_20200930T235758_E001.nc"
@@ -38,7 +42,9 @@ def anomaly(path, **options):
         (SENTINEL_6, "sentinel-6", "data_01/ku/ssha"),
     ],
 )
-def test_heights_give_the_products_own_anomaly(real_data, name, mission, variable):
+def test_heights_give_the_products_own_anomaly(real_data, name, mission, variable, monkeypatch):
+    # Jason's own anomaly is made with the raw ionosphere.
+    monkeypatch.setattr("altimetry.products.agency.smooth_ionosphere", lambda _, raw: raw)
     path = real_data(name)
     theirs = stored(path, variable)
     difference = anomaly(path, high_rate=False) - theirs
@@ -47,6 +53,53 @@ def test_heights_give_the_products_own_anomaly(real_data, name, mission, variabl
     heights = read_heights(path)
     assert heights.attrs["mission"] == mission
     assert np.unique(heights["track"]).size == 1
+
+
+@pytest.mark.parametrize("name", [JASON_1, JASON_2, JASON_C])
+def test_smoothing_the_ionosphere_lowers_the_noise_and_keeps_the_level(real_data, name):
+    ours, theirs = anomaly(real_data(name), high_rate=False), stored(real_data(name), "ssha")
+    assert abs(np.nanmean(ours - theirs)) < 0.001
+    both = np.isfinite(np.diff(ours + theirs))
+    assert np.diff(ours)[both].std() < 0.9 * np.diff(theirs)[both].std()
+
+
+def test_our_smoothing_agrees_with_the_filter_of_sentinel_6(real_data):
+    path = real_data(SENTINEL_6)
+    seconds, raw, theirs = (
+        stored(path, f"data_01/{name}")
+        for name in ("time", "iono_cor_alt", "iono_cor_alt_filtered")
+    )
+    sea = np.isfinite(anomaly(path))
+    error = smooth_ionosphere(seconds, np.where(sea, raw, np.nan)) - theirs
+    assert np.nanstd(error[sea]) < 0.005 < 0.5 * np.nanstd((raw - theirs)[sea])
+
+
+@pytest.mark.parametrize(
+    ("name", "flag"), [(JASON_C, "rad_surf_type"), (REDUCED, "rad_surf_type_01")]
+)
+def test_a_reduced_product_has_no_height_where_its_radiometer_sees_land(real_data, name, flag):
+    ours, land = anomaly(real_data(name)), stored(real_data(name), flag) == 1
+    assert land.sum() > 20
+    assert np.isnan(ours[land]).all()
+    assert np.isfinite(ours[~land]).mean() > 0.8
+
+
+def test_the_reduced_sentinel_3_product_keeps_the_agencys_tide(real_data):
+    difference = anomaly(real_data(REDUCED)) - stored(real_data(REDUCED), "ssha_01_ku")
+    assert np.nanmax(np.abs(difference)) < 1e-6
+
+
+def test_coastal_heights_differ_by_the_land_in_the_radiometers_beam(real_data):
+    path = real_data(COASTAL)
+    ours, theirs = anomaly(path, high_rate=False), stored(path, "ssha_01_ku")
+    land = (stored(path, "rad_surf_type_01") == 1) & np.isfinite(ours - theirs)
+    assert np.nanmax(np.abs(ours - theirs)[~land]) < 0.002
+    excess = stored(path, "rad_wet_tropo_cor_01_ku") - stored(
+        path, "mod_wet_tropo_cor_zero_altitude_01"
+    )
+    np.testing.assert_allclose((ours - theirs)[land], excess[land], atol=0.025)
+    # Along the seven records in a row, the sea is more level without the radiometer.
+    assert ours[land][2:].std() < 0.5 * theirs[land][2:].std()
 
 
 def test_sentinel_3_matches_at_20_hz(real_data):

@@ -10,7 +10,7 @@ import pytest
 
 from altimetry.gravity.mgd77 import read_ship_gravity
 from bathycore import read_soundings
-from bathycore.errors import InputError
+from bathycore.errors import InputError, NoDataError
 from bathycore.read.survey import holds_grid
 
 NAMES = "SURVEY_ID TIMEZONE DATE TIME LAT LON POS_TYPE NAV_QUALCO BAT_TTIME CORR_DEPTH BAT_CPCO"
@@ -69,6 +69,28 @@ def test_unusable_cruises_are_refused(tmp_path, text, cause):
     (tmp_path / "cruise.dat").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_soundings(tmp_path / "cruise.dat")
+
+
+def with_gravity(anomaly, quality="", lat="12.5", **others):
+    return tabbed(**others).replace("12.5", lat)[:-1] + "\t" * 10 + f"{anomaly}\t{quality}\n"
+
+
+def test_each_quality_code_rejects_only_what_it_describes(tmp_path):
+    rows = [with_gravity(10 + code, code) for code in range(1, 7)]
+    rows += [with_gravity(20 + code, navigation=code) for code in range(1, 7)]
+    rows += [tabbed(quality="4")[:-1] + "\t" * 10 + "30\n", with_gravity(40, lat="99.9")]
+    (tmp_path / "toy.m77t").write_text("".join(rows))
+    anomalies = read_ship_gravity(tmp_path / "toy.m77t")["gravity_anomaly"]
+    assert anomalies.tolist() == [11, 12, 21, 22, 30]
+    (tmp_path / "toy.m77t").write_text("".join(rows[:-1]))
+    assert len(read_soundings(tmp_path / "toy.m77t")) == 8
+
+
+@pytest.mark.parametrize("text", [tabbed(), HEADER + tabbed(), fixed(), with_gravity(5, "4")])
+def test_a_cruise_without_gravity_is_not_a_damaged_one(tmp_path, text):
+    (tmp_path / "cruise.dat").write_text(text)
+    with pytest.raises(NoDataError, match="measured gravity"):
+        read_ship_gravity(tmp_path / "cruise.dat")
 
 
 def test_a_real_cruise_reads_as_gmt_lists_it_also_with_errata(real_data, gmt, tmp_path):
