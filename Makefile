@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help demo docs test lint bench accuracy clean
+.PHONY: help demo docs test lint bench accuracy notebooks clean
 
 help:
 	@echo "make demo      build a simulated atoll and its report in demo/"
@@ -12,6 +12,7 @@ help:
 	@echo "make lint      ruff, mypy and import-linter"
 	@echo "make bench     time each kernel beside its peer"
 	@echo "make accuracy  rebuild the accuracy tables of the manual from real data"
+	@echo "make notebooks run the notebooks on real data, and store them with their results"
 	@echo "make clean     remove the environment, the demo and the site"
 
 # The pins are those tested on Python 3.11; a later Python may need later releases.
@@ -54,6 +55,9 @@ bench: $(VENV)/.develop
 
 accuracy: $(VENV)/.develop
 	$(BIN)/python -m benchmarks accuracy
+
+notebooks: $(VENV)/.develop
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m notebooks.execute
 
 clean:
 	rm -rf $(VENV) demo site docs/reference
