@@ -19,7 +19,7 @@ from bathycore.runtime.parallel import parallel_map
 # These constants are judgements; none is published, or fitted to a site.
 # How far the parameters of a region, and of one window within its region, are expected to stray.
 REGIONAL_SPREAD = np.array([5.0, 4.0, 1.5, 0.7])
-LOCAL_SPREAD = np.array([2.0, 1.5, 0.7, 0.3])
+LOCAL_SPREAD = np.array([4.0, 3.0, 1.4, 0.6])
 # A fit stops when another step would raise the log likelihood by less than this.
 WORTHWHILE_GAIN = 3.0
 MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 22, 90.0
@@ -27,7 +27,7 @@ MOST_PILOTS, CELLS_PER_PILOT, PILOT_KM = 8, 22, 90.0
 DRIFTS = (0.0, 0.002, 0.004, 0.008, 0.016, 0.032)
 # Shortest wavelengths to choose from, and the signal-to-noise ratio of a wave worth keeping.
 SHORTEST_KM = (10.0, 9.0, 8.0, 7.0, 6.0)
-FAINT = 0.1
+FAINT = 0.05
 # The fewest slopes that say something of a source's noise, and the fewest to fit at all.
 FEWEST_SLOPES, FEWEST_TO_FIT = 100, 50
 # Exact data would otherwise drive the noise towards the error of the waves themselves.
