@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from altimetry.tracks.passes import Passes
-from altimetry.tracks.slopes import Kind, Slopes, form_slopes
+from altimetry.tracks.slopes import CHAINS_SHARING_DRIFT, Kind, Slopes, form_slopes
 from bathycore.arrays import Floats
 
 # The samples of a chain are this many pixels apart.
@@ -41,7 +41,9 @@ def chain_slopes(
     others = np.where(white, np.nan, layers)
     slopes = Slopes.concat([along, _row_slopes(others if across else others.swapaxes(1, 2))])
     # The next slope shares only its own `start_noise` with this one, so the walk is not shared.
-    return replace(slopes, end_noise=slopes.end_noise * np.hypot(1, drift))
+    return replace(
+        slopes, end_noise=slopes.end_noise * np.sqrt(1 + CHAINS_SHARING_DRIFT * drift**2)
+    )
 
 
 def _row_slopes(layers: Floats) -> Slopes:
@@ -49,7 +51,6 @@ def _row_slopes(layers: Floats) -> Slopes:
     lon, lat, height, noise = layers[:, row, place]
     starts = (np.diff(row, prepend=-1) != 0) | (np.diff(place, prepend=0) > _LONGEST_STEP)
     footprint = np.full(len(row), _FOOTPRINT_M)
-    # The swath has its own drift, so it does not take that of the nadir passes.
     return form_slopes(
-        Passes(lon, lat, height, np.cumsum(starts), noise**-2, footprint), 1, Kind.GEOID
+        Passes(lon, lat, height, np.cumsum(starts), noise**-2, footprint), 1, Kind.SWATH
     )

@@ -15,10 +15,10 @@ from altimetry.swaths.stacking import LEVELLED_KM, Stack
 from bathycore.arrays import Floats
 
 # These constants are judgements.
-# The shortest wavelength of each band. The first band is never removed; only its error is counted.
-BANDS_KM = LEVELLED_KM * np.array([0.5, 1, 2, 4])
+# The shortest wavelength of each band.
+BANDS_KM = LEVELLED_KM * np.array([1, 2, 4])
 # The steepest sea to expect in each band: together, currents of about 0.8 m/s at mid-latitudes.
-STEEPEST_OCEAN_RAD = 1e-6 * np.array([1.5, 3.0, 5.0, 5.0])
+STEEPEST_OCEAN_RAD = 1e-6 * np.array([3.0, 5.0, 5.0])
 # A band holds geoid only if it has this many times the variance of its errors.
 MARGIN = 4.0
 # The error of the mean sea surface in each band, and the roll that comes back in every cycle.
@@ -61,14 +61,13 @@ def remove_long_wave_errors(stack: Stack, steps_km: Floats) -> Corrected:
         measured = _slope_variances(_bands(stack.error_m, steps_km), stack.error_m, steps_km)
         measured[-1] += STEADY_ROLL_RAD**2
     alone = np.isnan(measured[0])
+    # A lone cycle may have any roll, so its tilt is given an error of a whole radian.
     error = np.where(alone, np.append(STEEPEST_OCEAN_RAD**2, 1)[:, None] / MARGIN, measured)
     share = np.minimum(MARGIN * error / found, 1)
     # A mean surface that fails in one band is not believed in the longer ones.
-    share[1:-1, alone] = np.minimum.accumulate(share[1:-1, alone])
+    share[:-1, alone] = np.minimum.accumulate(share[:-1, alone])
     used = np.isfinite(stack.anomaly_m).any(axis=1)
-    tilt_known = bool(np.mean(np.where(alone, share[1], 1)[used]) > 0.5)
-    error[0, alone] = (share[0] * found[0])[alone]
-    share[0] = 0
+    tilt_known = bool(np.mean(np.where(alone, share[0], 1)[used]) > 0.5)
     if not tilt_known:
         share[:], error[-1] = 0, 0
     # No step may arise along the pass where the number of cycles changes.
@@ -78,7 +77,7 @@ def remove_long_wave_errors(stack: Stack, steps_km: Floats) -> Corrected:
     return Corrected(
         anomaly_m=stack.anomaly_m - np.einsum("bl,blp->lp", share, bands),
         slope_variance=variance.sum(axis=0),
-        from_mean_surface=float(share[1:-1, used].mean()),
+        from_mean_surface=float(share[:-1, used].mean()),
         tilt_known=tilt_known,
     )
 

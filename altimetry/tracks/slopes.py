@@ -9,6 +9,10 @@ import numpy as np
 from altimetry.tracks.passes import SAME_PLACE_M, Passes, east_and_north, to_degrees, unit_vectors
 from bathycore.arrays import Floats, Ints
 
+# The chains of a swath lie 2 km apart, and about this many share each small eddy. Their drift is
+# stated so many times too large in variance, so that together they count once. A judgement.
+CHAINS_SHARING_DRIFT = 4.0
+
 
 class Kind(IntEnum):
     """What a slope is the slope of."""
@@ -16,6 +20,7 @@ class Kind(IntEnum):
     SEA_SURFACE = 0  # the geoid, plus errors that drift along the pass
     GEOID = 1
     GRAVITY = 2
+    SWATH = 3  # the geoid, plus a drift of its own that `end_noise` holds
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class Slopes:
     slope : ndarray
         Radians, or mGal per metre for gravity. The deflection of the vertical is minus this.
     start_noise, end_noise : ndarray
-        Standard deviations of the two samples, in metres or mGal.
+        Standard deviations of the two samples, in metres or mGal. `end_noise` also holds any
+        error that the slope shares with no neighbour.
     linked : ndarray
         Whether the slope starts at the sample where the one before it ends.
     kind : ndarray
@@ -85,6 +91,17 @@ class Slopes:
     def noise(self) -> Floats:
         """Standard deviation of each slope, in the slope's unit."""
         return np.hypot(self.start_noise, self.end_noise) / self.length_m
+
+    @property
+    def expected_misfit(self) -> Floats:
+        """The mean square of each decorrelated error, if the stated noise is right.
+
+        It is 1 but for swaths, where it is the mean over all wavenumbers of the spectrum that one
+        chain shows, over the spectrum that it states.
+        """
+        drift = np.maximum(self.end_noise**2 - self.start_noise**2, 0) * (self.kind == Kind.SWATH)
+        share = np.sqrt(drift / np.maximum(drift + 4 * self.start_noise**2, 1e-30))
+        return 1 - (1 - 1 / CHAINS_SHARING_DRIFT) * share
 
 
 def form_slopes(passes: Passes, noise: float, kind: Kind = Kind.SEA_SURFACE) -> Slopes:
