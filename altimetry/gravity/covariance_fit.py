@@ -206,7 +206,8 @@ def _refit(
         # Clipped, so that a few bad passes do not set the noise of their mission.
         limit = max(4 * MAD_TO_SIGMA * np.median(np.abs(residuals)), 4)
         squares += np.bincount(source, np.minimum(residuals**2, limit**2), len(squares))
-        freedom += np.bincount(source, None, len(squares)) * (1 - solution.resolved / window.count)
+        expected = window.slopes.expected_misfit * (1 - solution.resolved / window.count)
+        freedom += np.bincount(source, expected, len(squares))
     ratio = np.where(freedom >= FEWEST_SLOPES, squares / np.maximum(freedom, 1), 1)
     factors = np.clip(model.noise_factors * np.sqrt(ratio), *NOISE_FACTORS)
     return replace(model, spectrum=spectrum, noise_factors=factors), windows
@@ -233,7 +234,7 @@ def _with_best_drift(pilots: list[tuple[Plane, Slopes]], model: Covariances) -> 
 
 def noise_factor(window: NormalEquations, solution: Solution) -> float:
     """The noise that a window's residuals show, over the noise stated; near 1 if they are few."""
-    freedom = max(window.count - solution.resolved, 0)
+    freedom = max(window.count - solution.resolved, 0) * window.slopes.expected_misfit.mean()
     ratio = (solution.misfit + FEWEST_SLOPES) / (freedom + FEWEST_SLOPES)
     return float(np.clip(np.sqrt(ratio), 0.5, NOISE_FACTORS[1]))
 
