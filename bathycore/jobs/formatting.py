@@ -57,7 +57,7 @@ _LEVELS = ("elevation", "level", "lowest", "highest")
 # Judgements. An error estimated from a sample is not known to more than three digits, and no
 # method here resolves less than the last decimal of these units.
 _DIGITS = 3
-_MOST_DECIMALS = {"m": 2, "cm": 1, "mGal": 2, "%": 1, "% of mapped": 1}
+_MOST_DECIMALS = {"m": 2, "cm": 1, "mGal": 2, "s": 1, "%": 1, "% of mapped": 1}
 _SMALLEST_PLAIN = 1e-4
 
 
@@ -107,6 +107,8 @@ def _decimals(value: float, key: str, unit: str) -> int:
         return _COORDINATES[key]
     if key == "r2" or key.endswith("_r2"):
         return 3 if abs(value) < 10 else 0
+    if key.startswith("weight") and abs(value) <= 1:
+        return 2
     # A lake's floor may lie 200 m above the sea, and still be known to a decimetre.
     digits = _DIGITS + any(word in key for word in _LEVELS)
     if value == 0:
@@ -164,22 +166,28 @@ def readable_table(
     if (match := _UNIT_IN_BRACKETS.fullmatch(title)) and match[2] in _UNITS.values():
         error_unit = match[2]
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    return [
-        _column(str(key), [plain(row.get(key)) for row in rows], error_unit, keys) for key in keys
-    ]
+    return [_column(key, rows, error_unit, keys) for key in keys]
 
 
-def _column(key: str, values: list[Any], error_unit: str, keys: list[str]) -> Column:
+def _column(
+    key: Any, rows: Sequence[Mapping[Any, Any]], error_unit: str, keys: list[Any]
+) -> Column:
+    values = [plain(row.get(key)) for row in rows]
+    # A bias is known no better than the RMSE beside it.
+    sizes = [plain(row.get("rmse")) for row in rows] if key == "mean" and "rmse" in keys else values
+    key = str(key)
     unit = _name_and_unit(key, error_unit)[1]
-    cells = [format_value(value, key, error_unit) for value in values]
-    reals = [value for value in values if isinstance(value, float)]
-    decimals = [_decimals(value, key, unit) for value in reals if value] or [0]
+    decimals = [_decimals(s, key, unit) if s and isinstance(s, float) else None for s in sizes]
+    found = [places for places in decimals if places is not None]
     # Figures of about one size line up on their decimal point.
-    if max(decimals) - min(decimals) <= 1:
-        cells = [
-            _number(value, max(decimals), unit) if isinstance(value, float) else cell
-            for value, cell in zip(values, cells, strict=True)
-        ]
+    if found and max(found) - min(found) <= 1:
+        decimals = [max(found)] * len(rows)
+    cells = [
+        _number(value, places, unit)
+        if isinstance(value, float) and places is not None
+        else format_value(value, key, error_unit)
+        for value, places in zip(values, decimals, strict=True)
+    ]
     known = [value for value in values if value is not None]
     numeric = all(isinstance(v, int | float) and not isinstance(v, bool) for v in known)
     return Column(heading(key, error_unit, keys), cells, numeric)

@@ -213,7 +213,7 @@ def draw_layer(axes: Axes, grid: xr.Dataset, name: str) -> None:
         bar = axes.figure.colorbar(colours, ax=axes, label=as_text(_with_unit(name, layer)))
         if isinstance(colours.norm, TwoSlopeNorm):
             low = colours.get_clim()[0]
-            deep = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, 0)
+            deep = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, 0))
             # A tick just below the reef's last one would run into it.
             bar.set_ticks([*deep[(deep >= low) & (deep < low / 4)], *range(-_REEF_M, 1, 10)])
     axes.set_title(as_text(name.replace("_", " ").capitalize()))

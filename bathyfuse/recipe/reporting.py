@@ -53,7 +53,7 @@ def write_build_report(
             [_with_lineage(sections[name], stage, recipe) for name, stage in recipe.stages.items()],
             path,
             recipe.text,
-            models=models,
+            models=models or _checked_files(recipe),
             full_tables="summary.json",
         )
 
@@ -63,10 +63,21 @@ def _final_first(makers: list[Stage], steps: set[str | None], recipe: Recipe) ->
     checks = [stage for stage in recipe.stages.values() if "models" in stage.inputs]
     checked = [source.stage for stage in checks for source in stage.inputs["models"]]
 
-    def rank(stage: Stage) -> tuple[bool, int]:
-        return stage.name in steps, [*checked, stage.name].index(stage.name)
+    def rank(stage: Stage) -> tuple[bool, int, int]:
+        return stage.name in steps, [*checked, stage.name].index(stage.name), -makers.index(stage)
 
-    return sorted(makers[::-1], key=rank)
+    return sorted(makers, key=rank)
+
+
+def _checked_files(recipe: Recipe) -> list[ReportedGrid]:
+    """The grids that a recipe only checks, except those too large to hold."""
+    grids = {}
+    for stage in recipe.stages.values():
+        for source in stage.inputs.get("models", []):
+            with quiet_readers():
+                if source.path and isinstance(grid := source.read(source.path), xr.Dataset):
+                    grids[source.path] = ReportedGrid(source.path.stem, grid)
+    return list(grids.values())
 
 
 def _with_lineage(section: Section, stage: Stage, recipe: Recipe) -> Section:

@@ -6,7 +6,7 @@ from typing import Any
 
 from bathycore.data.grids import grid_axes, grid_crs
 from bathycore.geodesy.geometry import crs_label
-from bathycore.jobs.formatting import format_value
+from bathycore.jobs.formatting import format_value, readable_table
 from bathyfuse.report.cells import Evidence, ReportedGrid
 from bathyfuse.report.scales import EVIDENCE
 from bathyfuse.report.section import Section
@@ -39,11 +39,11 @@ class Share:
 
 @dataclass
 class Verdict:
-    """One check in a few sentences. `cautions` limit what `rmse` may be taken to show."""
+    """One check in a few sentences. `rmse` is of the first of `scored`, and `cautions` limit it."""
 
     part: int
     title: str
-    model: str
+    scored: list[str]
     rmse: str
     independent: bool
     sentences: list[str]
@@ -141,10 +141,12 @@ def _verdict(part: int, section: Section, models: Mapping[str, ReportedGrid]) ->
     check, (scores, *others) = section.check, section.tables["Accuracy"]
     lowest_m, highest_m = check["elevation_range_m"]
     sides = ("low", "high") if lowest_m >= 0 else ("deep", "shallow")
+    errors = {"mean": abs(scores["mean"]), "rmse": scores["rmse"]}
+    (bias,) = readable_table("", [errors], "m")[0].cells
     sentences = [
         f"{scores['n']:,} point{'s' if scores['n'] > 1 else ''}, "
         f"{vertical_range(lowest_m, highest_m)}.",
-        f"Bias {_metres(abs(scores['mean']))}, too {sides[scores['mean'] > 0]}.",
+        f"Bias {bias}\xa0m" + (f", too {sides[scores['mean'] > 0]}." if float(bias) else "."),
     ]
     cautions = []
     if (inside := scores["inside_95"]) is not None and inside < _LEAST_INSIDE_PERCENT:
@@ -168,4 +170,5 @@ def _verdict(part: int, section: Section, models: Mapping[str, ReportedGrid]) ->
             cautions.append(f"{share(deeper)} of the sea is deeper than this check reaches.")
     title = section.title.partition(": ")[2]
     rmse = _metres(scores["rmse"])
-    return Verdict(part, title, scores["model"], rmse, independent, sentences, cautions)
+    scored = [row["model"] for row in (scores, *others)]
+    return Verdict(part, title, scored, rmse, independent, sentences, cautions)

@@ -40,7 +40,8 @@ function walk(view, start, angle, { top, deep, longest }) {
   const east = Math.cos(angle) / view.facts.stepMetres[0];
   const north = Math.sin(angle) / view.facts.stepMetres[1];
   const at = (metres) => [start[0] + metres * east, start[1] + metres * north];
-  let [end, lowest, mapped, reef, limit] = [0, top, 0, 0, longest];
+  let [lowest, mapped, reef, limit] = [top, 0, 0, longest];
+  let last = { end: 0 };
   // Steps grow with distance, so that a narrow reef is seen at the start of a long line.
   for (let metres = 0, step = 0; metres <= limit; metres += step) {
     step = Math.max(view.finestMetres, metres / 40);
@@ -49,15 +50,16 @@ function walk(view, start, angle, { top, deep, longest }) {
     if (!inBox(view.box, place[0], place[1]) || (floor === Infinity && (mapped || metres > longest / 50))) break;
     if (!Number.isFinite(floor)) continue;
     if (floor - lowest > Math.max(DATA.reefDepth, (top - lowest) / 2)) break;
-    end = metres;
     mapped += step;
-    lowest = Math.min(lowest, floor);
     if (floor > -DATA.reefDepth) reef += view.cell(place).evidence === DATA.codes.EXTRAPOLATED ? step / 4 : step;
+    // The line ends at its deepest point.
+    if (floor <= lowest) [lowest, last] = [floor, { end: metres, mapped, reef }];
     if (floor <= deep) limit = Math.min(limit, Math.max(OVERSHOOT * metres, longest / 10));
   }
+  const { end } = last;
   if (!end) return { score: -1 };
   const descent = top > deep ? Math.min((top - lowest) / (top - deep), 1) : 1;
-  const score = descent ** 2 * Math.min(mapped / end, 1) ** 2 * Math.sqrt(0.02 + reef / end) * Math.min(1, (10 * end) / longest);
+  const score = descent ** 2 * Math.min(last.mapped / end, 1) ** 2 * Math.sqrt(0.02 + last.reef / end) * Math.min(1, (10 * end) / longest);
   return { score, line: [start, at(end)] };
 }
 

@@ -20,9 +20,9 @@ from bathyfuse.report.cells import REEF_M, TILE, Evidence, ReportedGrid
 from bathyfuse.report.tiles import ELEVATION_LEVELS, UNCERTAINTY_LEVELS, pack, tile_strides
 from bathyfuse.report.words import length
 
-# Judgements. A cell takes 1 to 3 bytes of the page, which should stay small enough to mail.
-MOST_CELLS = 2_500_000
-_MOST_CELLS_OF_OTHERS = 1_500_000
+# Judgements. A cell takes about 1 to 3 bytes of the page, which should stay small enough to mail.
+MOST_CELLS = 4_000_000
+_MOST_CELLS_OF_OTHERS = 2_000_000
 # A grid is worth drawing over another if its cells are this many times smaller.
 _FINER = 1.25
 # Over a Sentinel-2 tile, a mesh of this many points a side is true to well under a metre.

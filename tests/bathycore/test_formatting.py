@@ -41,6 +41,10 @@ def test_a_column_lines_up_unless_that_would_hide_a_small_figure():
     assert std.cells == ["0.20", "413"]
 
 
+def test_a_bias_has_no_more_decimals_than_its_rmse():
+    assert readable_table("", [{"mean": 4.64, "rmse": 144.2}], "m")[0].cells == ["5"]
+
+
 def test_only_the_display_is_rounded():
     grid = make_grid([0, 1], [0, 1], 4326, gravity_anomaly=np.zeros((2, 2)))
     result = GridResult(grid=grid, summary={"rmse": 1.23456})

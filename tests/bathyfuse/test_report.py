@@ -79,9 +79,26 @@ GRID = '[grid]\nsoundings = "ship.csv"\nspacing = "1m"\nregion = "115/115.3/15/1
             f'[fuse]\ndeep = "{FILE_NAME}"\n[validate]\nmodels = "@fuse"\ncheck = "{FILE_NAME}"',
             ["No check is known to be independent", "Not independent"],
         ),
-        ('[soundings]\nsoundings = "ship.csv"', ["there is no map"]),
+        ('[soundings]\nsoundings = "ship.csv"', ["no sea-floor model to map"]),
+        (
+            f'[validate]\nmodels = "{FILE_NAME}"\ncheck = "other.csv"',
+            ["500.0 m deep", "7.00 m RMSE", "Independence unknown"],
+        ),
+        (
+            GRID + '[fuse]\ndeep = "@grid"\n[validate]\nmodels = "@grid"\ncheck = "other.csv"',
+            ["fuse (fused model)", "The model itself has not been checked"],
+        ),
     ],
-    ids=["unchecked", "separate", "withheld", "outside grid", "its own input", "no model"],
+    ids=[
+        "unchecked",
+        "separate",
+        "withheld",
+        "outside grid",
+        "its own input",
+        "no model",
+        "a file",
+        "a step",
+    ],
 )
 def test_a_build_opens_with_how_far_its_check_can_be_trusted(tmp_path, recipe, phrases):
     report = built(tmp_path, recipe)

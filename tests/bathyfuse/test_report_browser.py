@@ -85,6 +85,21 @@ def opened():
         browser.close()
 
 
+@pytest.fixture(scope="module")
+def laptop(opened, report):
+    with opened(report, LAPTOP) as page:
+        yield page
+
+
+@pytest.fixture
+def page(laptop):
+    """One page serves several tests, since opening it is their main cost."""
+    laptop.select_option("#views", index=0)
+    laptop.wait_for_selector("#map[data-view='0']")
+    laptop.click("[title='Show the whole grid']")
+    return laptop
+
+
 def pixel_of(page, lon, lat, zoom=0):
     """Where a place is on the screen, if the island is in the middle of the map."""
     page.locator("#map").scroll_into_view_if_needed()
@@ -147,84 +162,81 @@ def assert_laid_out(page):
         assert across <= 0 or down <= 2
 
 
-def test_on_a_laptop_the_map_reads_switches_zooms_and_pans(opened, report):
-    with opened(report, LAPTOP) as page:
-        assert_laid_out(page)
-        east = pixel_of(page, 180.05, -16.97)
-        page.mouse.move(*east)
-        assert assert_reads_the_island(page, 180.05, -16.97) == "deep grid\ninferred"
-        assert page.text_content("#read-position").endswith("°W")
-        page.mouse.move(*pixel_of(page, 179.87, -16.88))
-        assert assert_reads_the_island(page, 179.87, -16.88) == "deep grid\nextrapolated"
+def test_on_a_laptop_the_map_reads_switches_zooms_and_pans(page):
+    assert_laid_out(page)
+    east = pixel_of(page, 180.05, -16.97)
+    page.mouse.move(*east)
+    assert assert_reads_the_island(page, 180.05, -16.97) == "deep grid\ninferred"
+    assert page.text_content("#read-position").endswith("°W")
+    page.mouse.move(*pixel_of(page, 179.87, -16.88))
+    assert assert_reads_the_island(page, 179.87, -16.88) == "deep grid\nextrapolated"
 
-        colours = {}
-        for layer, legend in [
-            ("uncertainty", "1 σ"),
-            ("source", MARKUP),
-            ("evidence", "extrapolated"),
-            ("depth", "Depth (m)"),
-        ]:
-            page.click(f"[data-layer={layer}]")
-            assert legend in page.text_content("#legend")
-            colours[layer] = colour_at(page, *east)
-        assert len(set(colours.values())) == 4 and colours["source"] == (0x00, 0x72, 0xB2)
+    colours = {}
+    for layer, legend in [
+        ("uncertainty", "1 σ"),
+        ("source", MARKUP),
+        ("evidence", "extrapolated"),
+        ("depth", "Depth (m)"),
+    ]:
+        page.click(f"[data-layer={layer}]")
+        assert legend in page.text_content("#legend")
+        colours[layer] = colour_at(page, *east)
+    assert len(set(colours.values())) == 4 and colours["source"] == (0x00, 0x72, 0xB2)
 
-        scale = page.locator(".leaflet-control-scale-line")
-        assert scale.text_content() == "5 km"
-        five_km = pixel_of(page, 180, -17)[1] - pixel_of(page, 180, -17 + 5 / 111.2)[1]
-        assert scale.bounding_box()["width"] == pytest.approx(five_km, abs=2)
-        page.click(".leaflet-control-zoom-in")
-        expect(scale).to_have_text("3 km")
-        x, y = pixel_of(page, 179.985, -17.005, zoom=1)
-        page.mouse.move(x, y)
-        assert assert_reads_the_island(page, 179.985, -17.005) == f"{MARKUP}\ninferred"
-        page.focus("#map")
-        page.keyboard.press("ArrowRight")
-        page.wait_for_selector(".leaflet-pan-anim", state="detached")
-        page.mouse.move(x + 1, y)
-        assert position(page)[0] > 180
+    scale = page.locator(".leaflet-control-scale-line")
+    assert scale.text_content() == "5 km"
+    five_km = pixel_of(page, 180, -17)[1] - pixel_of(page, 180, -17 + 5 / 111.2)[1]
+    assert scale.bounding_box()["width"] == pytest.approx(five_km, abs=2)
+    page.click(".leaflet-control-zoom-in")
+    expect(scale).to_have_text("3 km")
+    x, y = pixel_of(page, 179.985, -17.005, zoom=1)
+    page.mouse.move(x, y)
+    assert assert_reads_the_island(page, 179.985, -17.005) == f"{MARKUP}\ninferred"
+    page.focus("#map")
+    page.keyboard.press("ArrowRight")
+    page.wait_for_selector(".leaflet-pan-anim", state="detached")
+    page.mouse.move(x + 1, y)
+    assert position(page)[0] > 180
 
 
-def test_a_finer_projected_grid_is_read_in_its_own_cells(opened, report):
+def test_a_finer_projected_grid_is_read_in_its_own_cells(page):
     patch = patch_model()
-    with opened(report, LAPTOP) as page:
-        for view in (0, 2):
-            page.select_option("#views", index=view)
-            page.wait_for_selector(f"#map[data-view='{view}']")
-            for lon, lat in [(179.997, -17.104), (180.004, -17.097)]:
-                # By itself the patch fills the map, so any pixel near the middle is on it.
-                page.mouse.move(*pixel_of(page, lon, lat if view == 0 else -17.05))
-                x, y = TO_UTM.transform(*position(page))
-                near = patch.sel(x=[x - 8, x + 8], y=[y - 8, y + 8], method="nearest")
-                shown = readout(page)
-                assert abs(near.elevation + float(shown["depth"])).min() < 1e-6
-                assert (shown["uncertainty"], shown["source"]) == ("–", "sonar\nnot graded")
-        east, north = re.search(r"x (\d+) m, y (\d+)", page.text_content("#read-position")).groups()
-        assert (float(east), float(north)) == pytest.approx((x, y), abs=8)
-        assert page.is_disabled("[data-layer=uncertainty]")
+    for view in (0, 2):
+        page.select_option("#views", index=view)
+        page.wait_for_selector(f"#map[data-view='{view}']")
+        for lon, lat in [(179.997, -17.104), (180.004, -17.097)]:
+            # By itself the patch fills the map, so any pixel near the middle is on it.
+            page.mouse.move(*pixel_of(page, lon, lat if view == 0 else -17.05))
+            x, y = TO_UTM.transform(*position(page))
+            near = patch.sel(x=[x - 8, x + 8], y=[y - 8, y + 8], method="nearest")
+            shown = readout(page)
+            assert abs(near.elevation + float(shown["depth"])).min() < 1e-6
+            assert (shown["uncertainty"], shown["source"]) == ("–", "sonar\nnot graded")
+    east, north = re.search(r"x (\d+) m, y (\d+)", page.text_content("#read-position")).groups()
+    assert (float(east), float(north)) == pytest.approx((x, y), abs=8)
+    assert page.is_disabled("[data-layer=uncertainty]")
 
 
-def test_the_profile_runs_from_shore_to_deep_water_or_where_it_is_drawn(opened, report):
-    with opened(report, LAPTOP) as page:
+def test_the_profile_runs_from_shore_to_deep_water_or_where_it_is_drawn(page):
 
-        def point_at_the_profile(share):
-            width = page.locator("#profile").bounding_box()["width"]
-            page.hover("#profile", position={"x": 62 + share * (width - 72), "y": 60})
-            return position(page)
+    def point_at_the_profile(share):
+        width = page.locator("#profile").bounding_box()["width"]
+        page.hover("#profile", position={"x": 62 + share * (width - 72), "y": 60})
+        return position(page)
 
-        assert page.text_content("#profile-title") == "Profile from shore to deep water"
-        assert page.locator(".profile-line").count() and page.locator("#profile .band").count() == 2
-        from_the_middle_m = Geod(ellps="WGS84").inv(*ISLAND, *point_at_the_profile(0))[2]
-        assert from_the_middle_m == pytest.approx(1000, abs=200)
-        point_at_the_profile(1)
-        assert float(readout(page)["depth"]) > 2000
+    assert page.text_content("#profile-title") == "Profile from shore to deep water"
+    assert page.locator(".profile-line").count() and page.locator("#profile .band").count() == 2
+    from_the_middle_m = Geod(ellps="WGS84").inv(*ISLAND, *point_at_the_profile(0))[2]
+    assert from_the_middle_m == pytest.approx(1000, abs=200)
+    point_at_the_profile(1)
+    assert float(readout(page)["depth"]) > 2000
 
-        page.click("#draw-line")
-        for lon in (179.9, 180.1):
-            page.mouse.click(*pixel_of(page, lon, -16.95))
-        assert page.text_content("#profile-title") == "Profile along your line"
-        point_at_the_profile(0.75)
-        assert_reads_the_island(page, 180.05, -16.95)
+    page.click("#draw-line")
+    for lon in (179.9, 180.1):
+        page.mouse.click(*pixel_of(page, lon, -16.95))
+    assert page.text_content("#profile-title") == "Profile along your line"
+    point_at_the_profile(0.75)
+    assert_reads_the_island(page, 180.05, -16.95)
 
 
 def test_on_a_phone_a_touch_reads_the_map_and_markup_stays_text(opened, report):
