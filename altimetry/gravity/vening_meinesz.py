@@ -1,5 +1,6 @@
 """Gravity from deflections of the vertical: the inverse Vening Meinesz formula by 1-D FFT."""
 
+import math
 from functools import partial
 
 import numba
@@ -121,15 +122,12 @@ def _convolve_band(
     for first in range(0, len(lat), stride):
         last = min(first + stride, len(lat) - 1)
         upper = kernel_spectrum(last)
-        rows = total[first : first + stride]
-        _accumulate(
-            rows, spectra[0, first:], spectra[1, first:], lower, upper, max(last - first, 1)
-        )
+        rows, change = total[first : first + stride], (upper - lower) / max(last - first, 1)
+        _accumulate(rows, spectra[0, first:], spectra[1, first:], lower, change)
         lower = upper
     return fft.irfft(total, size)[:, :columns]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
 def _kernel(
     lat: float, step_x: float, step_y: float, cap: float, reach: int, half_width: int, size: int
 ) -> Floats:
@@ -140,25 +138,7 @@ def _kernel(
     """
     kernel = np.zeros((2 * reach + 1, size))
     turn = np.arange(half_width + 1) * step_x
-    haversine, sine = np.sin(turn / 2) ** 2, np.sin(turn)
-    edge = np.sin(cap / 2)
-    for row in range(2 * reach + 1):
-        source = lat + (row - reach) * step_y
-        if abs(source) >= np.pi / 2:
-            continue
-        cos_lat, cos_source, sin_source = np.cos(lat), np.cos(source), np.sin(source)
-        apart, southward = np.sin((lat - source) / 2) ** 2, np.sin(lat - source)
-        for column in range(1 if row == reach else 0, half_width + 1):
-            s = np.sqrt(apart + cos_lat * cos_source * haversine[column])
-            if s >= edge:
-                break
-            fade = min((edge - s) / (TAPER * edge), 1.0)
-            # H'(ψ) / sin ψ, times the cell's area.
-            weight = ((3 + 2 * s) * s / (1 + s) - 1) / (4 * s**3) * cos_source * step_x * step_y
-            weight *= fade * fade * (3 - 2 * fade)
-            even = weight * (southward + 2 * sin_source * cos_lat * haversine[column])
-            odd = weight * cos_lat * sine[column]
-            kernel[row, column], kernel[row, -column] = even + odd, even - odd
+    _fill_outer_zone(kernel, lat, step_y, cap, np.sin(turn / 2) ** 2, np.sin(turn), step_x * step_y)
     width = step_x * np.cos(lat)
     across, along = _inner_zone(width, step_y)
     for nodes, share in DERIVATIVE:
@@ -169,7 +149,38 @@ def _kernel(
     return kernel
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _fill_outer_zone(
+    kernel: Floats,
+    lat: float,
+    step_y: float,
+    cap: float,
+    haversine: Floats,
+    sine: Floats,
+    area: float,
+) -> None:
+    """`haversine` and `sine` are of each column's longitude from the node; `area` is Δλ Δφ."""
+    reach, edge, cos_lat = len(kernel) // 2, math.sin(cap / 2), math.cos(lat)
+    for row in range(len(kernel)):
+        source = lat + (row - reach) * step_y
+        cos_source, sin_source = math.cos(source), math.sin(source)
+        if abs(source) >= math.pi / 2:
+            continue
+        half, southward = math.sin((lat - source) / 2), math.sin(lat - source)
+        for column in range(1 if row == reach else 0, len(sine)):
+            s = math.sqrt(half * half + cos_lat * cos_source * haversine[column])
+            if s >= edge:
+                break
+            fade = (edge - s) / (TAPER * edge)
+            # H'(ψ) / sin ψ, times the cell's area.
+            weight = ((3 + 2 * s) * s / (1 + s) - 1) / (4 * s * s * s) * cos_source * area
+            if fade < 1:
+                weight *= fade * fade * (3 - 2 * fade)
+            even = weight * (southward + 2 * sin_source * cos_lat * haversine[column])
+            odd = weight * cos_lat * sine[column]
+            kernel[row, column], kernel[row, -column] = even + odd, even - odd
+
+
 def _inner_zone(width: float, height: float) -> tuple[float, float]:
     """What the sum over nodes misses of the integrals of x²/r³ and y²/r³.
 
@@ -178,16 +189,15 @@ def _inner_zone(width: float, height: float) -> tuple[float, float]:
     only makes the integral and the sum finite.
     """
     radius = 6 * max(width, height)
-    across = along = np.pi**1.5 * radius / 2
-    for j in range(int(4 * radius / height)):
-        for i in range(0 if j else 1, int(4 * radius / width)):
-            x2, y2 = (i * width) ** 2, (j * height) ** 2
-            r2 = x2 + y2
-            cells = (4 if i and j else 2) * width * height
-            weight = cells * np.exp(-r2 / radius**2) / (r2 * np.sqrt(r2))
-            across -= weight * x2
-            along -= weight * y2
-    return across, along
+    x2, y2 = ((np.arange(int(4 * radius / step)) * step) ** 2 for step in (width, height))
+    r2 = x2 + y2[:, None]
+    r2[0, 0] = np.inf
+    # One quadrant stands for all four, which share the axes.
+    weight = 4 * width * height * np.exp(-r2 / radius**2) / (r2 * np.sqrt(r2))
+    weight[0] /= 2
+    weight[:, 0] /= 2
+    whole = np.pi**1.5 * radius / 2
+    return whole - weight.sum(axis=0) @ x2, whole - weight.sum(axis=1) @ y2
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)
@@ -196,17 +206,16 @@ def _accumulate(
     north: NDArray[np.complex128],
     east: NDArray[np.complex128],
     lower: NDArray[np.complex128],
-    upper: NDArray[np.complex128],
-    span: int,
+    per_row: NDArray[np.complex128],
 ) -> None:
     """Add the spectra of the rows within the cap, each times its interpolated kernel."""
     for offset in range(len(lower)):
-        low, change = lower[offset], upper[offset] - lower[offset]
+        low, change = lower[offset], per_row[offset]
         for row in range(len(total)):
-            share, out, xi, eta = row / span, total[row], north[row + offset], east[row + offset]
+            out, xi, eta = total[row], north[row + offset], east[row + offset]
             for k in range(len(out)):
-                even = low[k].real + share * change[k].real
-                odd = low[k].imag + share * change[k].imag
+                even = low[k].real + row * change[k].real
+                odd = low[k].imag + row * change[k].imag
                 out[k] += complex(
                     even * xi[k].real - odd * eta[k].imag, even * xi[k].imag + odd * eta[k].real
                 )
