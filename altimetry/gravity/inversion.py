@@ -25,6 +25,8 @@ from bathycore.geodesy.region import Region, check_grid_size
 WORKING_STEP = 1 / 60
 # The working grid goes on this far past the data, where the collocation still predicts something.
 BORDER_DEGREES = 0.4
+# With no integral, the grid round the region serves only to gauge the power of the long waves.
+DIRECT_BORDER_DEGREES = 1.0
 HIGHEST_LATITUDE = 89.5
 MOST_WORKING_NODES = 40_000_000
 
@@ -110,8 +112,10 @@ def invert_slopes(
 ) -> Residual:
     """Residual gravity from slopes, on a working grid round the nodes `lon` and `lat`."""
     region = Region(lon[0], lon[-1], lat[0], lat[-1])
-    x, y = working_axes(lon, lat, _area_with_data(region, slopes, cap_degrees))
-    found = collocate(slopes, x, y, covariances, direct=method == "lsc-direct")
+    direct = method == "lsc-direct"
+    border = min(cap_degrees, DIRECT_BORDER_DEGREES) if direct else cap_degrees
+    x, y = working_axes(lon, lat, _area_with_data(region, slopes, border))
+    found = collocate(slopes, x, y, covariances, direct)
     gravity = found.gravity_anomaly(method, cap_degrees)
     distance = np.minimum(found.distance_km, REACH_KM)
     if found.direct_variance is not None:

@@ -7,16 +7,19 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy.special import j0
 
+from altimetry.gravity import triangular
 from altimetry.gravity.collocation import collocate
 from altimetry.gravity.covariance_fit import Covariances, fit_covariances
 from altimetry.gravity.fourier_basis import FourierBasis, Plane
-from altimetry.gravity.normal_equations import NormalEquations, short_share
+from altimetry.gravity.long_wavelengths import far_power_ratio, far_share
+from altimetry.gravity.normal_equations import SPLIT_KM, NormalEquations, short_share
 from altimetry.gravity.simulate import BuriedMasses
 from altimetry.gravity.spectrum import Spectrum
 from altimetry.gravity.tiles import NARROW, WIDE, Tiles
 from altimetry.tracks.passes import average_passes, split_passes
 from altimetry.tracks.slopes import form_slopes
 from altimetry.tracks.store import SlopeStore
+from bathycore.errors import InputError
 from bathycore.geodesy.region import node_axes
 from bathycore.runtime.parallel import compute_on
 
@@ -52,7 +55,7 @@ def test_waves_give_the_textbook_solution(field, gain):
     passes, spectrum, noise = observed(x, y, track, 0.03), Spectrum(9.0, 5.0, -1.0, 0.5), 0.03
     k, radii = np.geomspace(1e-3, 3, 1500), np.linspace(0, 125, 1000)
     bessel, to_geoid = j0(np.outer(radii, k)), 1 / (978.03 * k)
-    share = gain(k)
+    share = 1 - np.exp(-((k * SPLIT_KM) ** 2) / 2) if field == 2 else 1
 
     def covariance(gain, distance):
         return np.interp(distance, radii, np.trapezoid(bessel * spectrum.power(k) * gain * k, k))
@@ -72,6 +75,64 @@ def test_waves_give_the_textbook_solution(field, gain):
     assert np.sqrt(np.mean(difference**2)) < 0.15 * sigma.mean()
     variance = window.variance(solution, *nodes / KM, gain) + spectrum.variance(above=2 * np.pi / 6)
     np.testing.assert_allclose(np.sqrt(variance), sigma, rtol=0.03)
+
+
+@pytest.mark.parametrize(("noise", "dtype"), [(0.03, np.float32), (0.0003, np.float64)])
+def test_single_precision_serves_only_where_it_changes_nothing(noise, dtype, monkeypatch):
+    slopes = form_slopes(observed(*crossing_passes(30, 3.0), noise), noise)
+    nodes, found = np.random.default_rng(0).uniform(-0.2, 0.2, (2, 50)), []
+    for _ in range(2):
+        window = NormalEquations(FourierBasis(Plane(0, 0), 60, 60, 8.0), slopes, 0.0)
+        solution = window.solve(Spectrum(9.0, 5.0, -1.0, 0.5))
+        sigma = np.sqrt(window.variance(solution, *nodes, np.ones_like))
+        found.append((solution.factor.dtype, window.predict(solution, *nodes)[3], sigma))
+        monkeypatch.setattr("altimetry.gravity.normal_equations.SINGLE_SIGNAL_TO_NOISE", 0)
+    (used, gravity, sigma), (_, exact_gravity, exact_sigma) = found
+    assert used == dtype
+    assert np.abs((gravity - exact_gravity) / exact_sigma).max() < 0.02
+    np.testing.assert_allclose(sigma, exact_sigma, rtol=0.01)
+
+
+def test_rejecting_a_slope_equals_never_having_had_it():
+    slopes = form_slopes(observed(*crossing_passes(30, 3.0), 0.03), 0.03)
+    slopes.slope[len(slopes) // 4] += 3e-4
+    waves, spectrum = FourierBasis(Plane(0, 0), 60, 60, 9.0), Spectrum(9.0, 5.0, -1.0, 0.5)
+    edited = NormalEquations(waves, slopes, 0.004)
+    assert edited.reject(edited.solve(spectrum)) >= 1
+    fresh = NormalEquations(waves, edited.slopes, 0.004)
+    np.testing.assert_allclose(
+        edited.solve(spectrum).scaled, fresh.solve(spectrum).scaled, atol=0.02
+    )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_triangular_routines_agree_with_numpy(dtype):
+    rows = np.random.default_rng(0).normal(size=(30, 7)).astype(dtype)
+    matrix, whole = np.zeros((7, 7), dtype), rows.T @ rows
+    triangular.add_gram(matrix, rows)
+    triangular.factorise(matrix)
+    np.testing.assert_allclose(matrix, np.linalg.cholesky(whole), atol=1e-5)
+    for sides in (rows[:1], rows):
+        solved = sides.copy()
+        triangular.substitute(matrix, solved)
+        triangular.substitute(matrix, solved, transposed=True)
+        np.testing.assert_allclose(solved @ whole, sides, atol=1e-5)
+    triangular.invert_factored(matrix)
+    np.testing.assert_allclose(matrix, np.tril(np.linalg.inv(whole)), atol=1e-6)
+    with pytest.raises(np.linalg.LinAlgError):
+        triangular.factorise(-whole)
+    with pytest.raises(ValueError, match="C-ordered"):
+        triangular.add_gram(matrix, rows[::2])
+
+
+def test_the_power_of_long_waves_is_read_from_their_slopes():
+    """A plane wave 900 km long, of 20 mGal, whose slope is its gravity over normal gravity."""
+    axis = np.linspace(-9, 9, 181)
+    phase = np.broadcast_to(2 * np.pi * KM * axis / 900, (181, 181))
+    east, power = 20 / 9.806e5 * np.sin(phase), 200 * far_share(2 * np.pi / 900) ** 2
+    for expected, ratio in ((power, 1.0), (power / 11, 10.0)):
+        found = far_power_ratio(0 * east, east, expected + 0 * east, phase < 99, axis, axis)
+        assert found[50:-50, 50:-50].mean() == pytest.approx(ratio, rel=0.05)
 
 
 def test_minding_the_correlation_of_neighbouring_slopes_pays():
@@ -136,6 +197,11 @@ def test_neither_the_cut_of_the_grid_nor_the_workers_leave_a_trace(survey):
     for name in ("north", "east", "short_gravity"):
         expected = getattr(whole, name)[:-30, 25:]
         np.testing.assert_allclose(getattr(corner, name), expected, atol=1e-5 * expected.std())
+
+
+def test_narrow_windows_do_not_pass_for_the_direct_method(survey):
+    with pytest.raises(InputError, match="direct=True"):
+        survey[2].gravity_anomaly("lsc-direct")
 
 
 def test_tiles_leave_no_seam(survey):

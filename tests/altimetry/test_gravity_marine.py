@@ -1,4 +1,5 @@
 import json
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -95,6 +96,15 @@ def test_lsc_follows_the_integral_that_it_borrows_from_on_any_spacing(tracks, op
     assert 0 < rms(coarse["gravity_anomaly"].values - same["gravity_anomaly"].values) < 0.4
 
 
+def test_lsc_direct_needs_no_integral_and_its_uncertainty_holds(tracks, options, monkeypatch):
+    monkeypatch.delattr("altimetry.gravity.collocation.inverse_vening_meinesz")
+    grid = marine_gravity(tracks, method="lsc-direct", **options).grid
+    wrong = error(grid, restored=True)
+    assert wrong.sel(lon=slice(None, 180.1)).std() < 3.5
+    assert (abs(wrong) < 1.96 * grid["uncertainty"]).mean() > 0.9
+    assert rms(grid["uncertainty"]) < 2.5 * rms(wrong)
+
+
 def test_a_ship_sharpens_the_grid_despite_its_offset_and_drift(tracks, options, result):
     lon = np.arange(179.3, 180.7, 0.03)
     lat = np.full(len(lon), 62.0)
@@ -126,8 +136,10 @@ def deflection_grid(unit="microradian", scale=1e6, north="north", east="east"):
     return grid
 
 
-@pytest.mark.parametrize("method", ["ivm", "lsc"])
-@pytest.mark.parametrize("kind", ["geoid", "deflections"])
+@pytest.mark.parametrize(
+    ("kind", "method"),
+    [*product(["geoid", "deflections"], ["ivm", "lsc"]), ("geoid", "lsc-direct")],
+)
 def test_grids_are_inputs_too(kind, method):
     grid = deflection_grid("arcsec", 206_264.8)
     if kind == "geoid":
