@@ -60,10 +60,6 @@ class Variables:
         since = whole.astype("timedelta64[s]") + np.round(1e9 * fraction).astype("timedelta64[ns]")
         return np.where(known, np.datetime64(epoch, "ns") + since, np.datetime64("NaT", "ns"))
 
-    def require_whole(self) -> None:
-        """Refuse a file that lacks even its last byte."""
-        refuse_damaged_classic(self.path)
-
 
 @contextmanager
 def open_variables(path: Path) -> Iterator[Variables]:
