@@ -118,7 +118,7 @@ class GravityField:
         v, u = row - south, column - west
         corners = np.add.outer([0, 1, nx, nx + 1], south * nx + west)
         weights = np.array([(1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u])
-        return lambda values: (weights * values.take(corners)).sum(axis=0)
+        return lambda values: (weights * np.asarray(values).take(corners)).sum(axis=0)
 
     def spline(self, x: Floats, y: Floats, values: Floats, tolerance: float = 0.0) -> Floats:
         """A layer through scattered values, by a spline in tension."""

@@ -22,7 +22,7 @@ _NEAREST = 48
 _NEAREST_PER_LEVEL = 24
 _LEVELS = 7
 # The rows of a system that are eliminated at a time.
-_ROWS = 16
+_ROWS = 32
 
 
 class Points(NamedTuple):
@@ -109,6 +109,8 @@ class Patches:
         for start in range(0, count, _ROWS):
             above = matrix[:start, start:]
             eliminate(matrix, start, above[:, : min(_ROWS, count - start)].T @ above)
+        if not np.isfinite(matrix[-1, count - 1]):
+            raise np.linalg.LinAlgError("the covariance of a patch is not positive definite")
         cross = matrix[:, count:end]
         kriged = cross.T @ matrix[:, end:]
         # Near soundings the kriged residual makes up for errors of the drift; far away it cannot.

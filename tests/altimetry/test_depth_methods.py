@@ -87,6 +87,28 @@ def test_ggm_recovers_a_bouguer_plate_and_its_contrast(site):
     np.testing.assert_allclose(model.regional_, 250, atol=0.1)
 
 
+def test_models_on_a_draft_share_splines_and_stay_near_the_exact_ones(site):
+    _, field, ships = site
+    ships = ships[np.unique(field.cell(ships.x, ships.y), return_index=True)[1]]
+    draft, points = field.draft(), (ships.x, ships.y, ships.elevation)
+    assert draft.shared_spline(*points) is draft.shared_spline(*(a.copy() for a in points))
+    assert field.shared_spline(*points) is not field.shared_spline(*points)
+    rough, exact = (GravityGeologicRegressor(own).fit(*known(ships)) for own in (draft, field))
+    assert rms(rough.elevation_ - exact.elevation_) < 0.005 * ships.elevation.std()
+
+
+def test_earlier_neighbours_are_the_nearest_of_those_before():
+    points = np.random.default_rng(0).uniform(size=(600, 3))
+    sets = earlier_neighbours(points, 0)
+    order, whole = sets[:, -1], 0
+    for rank, row in enumerate(sets):
+        apart = np.linalg.norm(points[order[:rank]] - points[row[-1]], axis=1)
+        found = row[:-1][row[:-1] >= 0][::-1]
+        np.testing.assert_array_equal(found, order[np.argsort(apart)[: len(found)]])
+        whole += len(found) == min(rank, NEIGHBOURS)
+    assert whole > 0.99 * len(sets)
+
+
 def test_collocation_equals_a_dense_solve_at_each_node():
     residual = np.random.default_rng(0).normal(0, 8, (30, 34))
     field = plane_field(residual)

@@ -21,6 +21,18 @@ def across_the_date_line():
     return Soundings((lon + 180) % 360 - 180, lat, z, 4326, vertical_datum="MSL")
 
 
+def test_several_sets_are_joined_and_a_bad_file_among_them_is_left_out(tmp_path):
+    survey, empty = across_the_date_line(), tmp_path / "empty.csv"
+    empty.touch()
+    parts = [survey[np.arange(80)], empty, survey[np.arange(80, 200)]]
+    result = grid_soundings(parts, spacing="6m")
+    whole = grid_soundings(survey, spacing="6m").grid
+    np.testing.assert_allclose(result.grid.elevation, whole.elevation)
+    assert "empty.csv" in result.warnings[0] and len(result.tables["Left out"]) == 1
+    with pytest.raises(InputError, match=r"empty\.csv"):
+        grid_soundings(parts, spacing="6m", strict=True)
+
+
 @pytest.mark.parametrize(("region", "west"), [(None, 179), ("-181/-179/-1/1", -181)])
 def test_a_survey_across_the_date_line_stays_in_one_piece(region, west):
     grid = grid_soundings(across_the_date_line(), spacing="6m", region=region).grid

@@ -36,12 +36,14 @@ def noisy_columns(sigmas, count, blending=None):
     return run_trial(columns, X, np.zeros(count), points, [np.arange(count) % 5], blending=blending)
 
 
-def test_withheld_values_are_those_of_cross_val_predict():
+@pytest.mark.parametrize("apart", [(), ["line"], ["line", "near"]])
+def test_withheld_values_are_those_of_cross_val_predict(apart):
     rng = np.random.default_rng(0)
     X, weight, folds = rng.normal(size=(90, 2)), rng.uniform(0.1, 1, 90), np.arange(90) % 4
     y = X @ [2, -1] + rng.normal(size=90)
     models = {"line": BayesianRidge(), "near": KNeighborsRegressor()}
-    trial = run_trial(models, X, y, X, [folds], fit_params={"sample_weight": weight})
+    trial = run_trial(models, X, y, X, [folds], fit_params={"sample_weight": weight}, apart=apart)
+    assert list(trial.predicted) == list(models)
     trial = trial[np.argsort(trial.sounding)]
     for name, params in (("line", {"sample_weight": weight}), ("near", None)):
         expected = cross_val_predict(models[name], X, y, cv=PredefinedSplit(folds), params=params)
