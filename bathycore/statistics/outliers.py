@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from scipy.spatial import KDTree
 
 from bathycore.arrays import Bools, Floats, Ints
 from bathycore.geodesy.constants import MAD_TO_SIGMA
+from bathycore.runtime.compiled import kernel, subroutine
 from bathycore.runtime.parallel import parallel_map
 
 # Judgement: a size of batch that limits memory. It does not change results.
@@ -75,7 +75,7 @@ def _test_chunk(
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _test_points(
     points: Floats, elevation: Floats, nearest: Ints, first: int, sigmas: float, floors: Floats
 ) -> tuple[Bools, Floats]:
@@ -117,7 +117,7 @@ def _test_points(
     return outlier, scatter
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _median(values: Floats, spare: Floats) -> float:
     """By insertion sort into `spare`, which for so few values beats allocating."""
     for i in range(values.size):
@@ -129,7 +129,7 @@ def _median(values: Floats, spare: Floats) -> float:
     return (spare[values.size // 2] + spare[(values.size - 1) // 2]) / 2
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _plane(u: Floats, v: Floats, z: Floats, weight: Floats) -> tuple[float, float, float]:
     """Weighted least squares: the level at the origin, and the two slopes."""
     total = mean_u = mean_v = mean_z = uu = uv = vv = uz = vz = 0.0

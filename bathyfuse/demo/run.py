@@ -7,8 +7,7 @@ from pathlib import Path
 from bathycore.arrays import PathLike
 from bathycore.errors import InputError
 from bathycore.write.atomic import check_output, write_text
-from bathyfuse.demo.inputs import write_inputs
-from bathyfuse.demo.picture import write_overview
+from bathyfuse.demo.rehearsal import rehearsing
 from bathyfuse.recipe.build import Build, build
 from bathyfuse.recipe.inputs import quiet_readers
 
@@ -46,9 +45,14 @@ def run_demo(output: PathLike = "demo", seed: int = 0) -> Build:
         )
     log.info("Simulating the inputs in %s", notice.parent)
     write_text(_NOTICE, notice)
-    write_inputs(notice.parent, seed)
-    write_text(template, recipe)
-    built = build(recipe)
+    with rehearsing():
+        # Imported only now, so that the rehearsal need not wait for them.
+        from bathyfuse.demo.inputs import write_inputs
+        from bathyfuse.demo.picture import write_overview
+
+        write_inputs(notice.parent, seed)
+        write_text(template, recipe)
+        built = build(recipe)
     with quiet_readers():
         write_overview(built.products, built.report.with_name("overview.png"))
     return built

@@ -17,6 +17,7 @@ MOST_CENTRES = 1500
 _MOST_COLOUR_CENTRES = 300
 _MOST_TUNING_POINTS, _GROUP_POINTS = 600, 200
 _TUNING_STEPS = 20
+_LAPACK_ROWS = 64
 # A feature that hardly varies among the soundings must not become a long lever elsewhere.
 _LEAST_FEATURE_STD = 0.03
 # The prior of the settings, which decides when soundings are few: the standard deviations of the
@@ -258,9 +259,24 @@ def _tuning_groups(features: Floats, position: list[int]) -> list[Ints]:
 
 def _invert(covariance: Floats) -> tuple[Floats, float]:
     """The inverse, and half the logarithm of the determinant."""
-    factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-    root = linalg.lapack.dtrtri(factor, lower=True)[0]
-    return root.T @ root, float(np.log(factor.diagonal()).sum())
+    root = _inverse_root(covariance)
+    return root.T @ root, -float(np.log(root.diagonal()).sum())
+
+
+def _inverse_root(covariance: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor, by halves.
+
+    Products are faster than LAPACK's inversion, and unlike SciPy's they let other threads run.
+    """
+    if len(covariance) <= _LAPACK_ROWS:
+        factor = linalg.cholesky(covariance, lower=True, check_finite=False)
+        return linalg.lapack.dtrtri(factor, lower=True)[0]
+    half, root = len(covariance) // 2, np.zeros(covariance.shape)
+    root[:half, :half] = first = _inverse_root(covariance[:half, :half])
+    below = covariance[half:, :half] @ first.T
+    root[half:, half:] = second = _inverse_root(covariance[half:, half:] - below @ below.T)
+    root[half:, :half] = -second @ (below @ first)
+    return root
 
 
 def _blunders(colour: Floats, target: Floats) -> Bools:
@@ -278,9 +294,10 @@ def _blunders(colour: Floats, target: Floats) -> Bools:
 
 def _robust_weights(covariance: Floats, target: Floats) -> Floats:
     """Solve for the weights, with extra noise on the soundings that the others contradict."""
-    inverse = _invert(covariance)[0]
-    plain, extra_variance = inverse @ target, np.zeros(len(target))
-    weights, precision = plain, inverse.diagonal()
+    root = _inverse_root(covariance)
+    plain, extra_variance = root.T @ (root @ target), np.zeros(len(target))
+    diagonal = np.einsum("ij,ij->j", root, root)
+    weights, precision = plain, diagonal
     for _ in range(_REWEIGHTINGS):
         # Each sounding's error when it is left out, and the variance of that error.
         error, variance = weights / precision, np.maximum(1 / precision - extra_variance, 1e-9)
@@ -288,8 +305,9 @@ def _robust_weights(covariance: Floats, target: Floats) -> Floats:
         if not len(own := np.flatnonzero(extra_variance)):
             return plain
         # Woodbury's identity spares a second inversion.
-        inner = inverse[np.ix_(own, own)] + np.diag(1 / extra_variance[own])
-        update = linalg.cho_solve(linalg.cho_factor(inner), inverse[own])
+        rows = root[:, own].T @ root
+        inner = rows[:, own] + np.diag(1 / extra_variance[own])
+        update = linalg.cho_solve(linalg.cho_factor(inner), rows)
         weights = plain - plain[own] @ update
-        precision = inverse.diagonal() - np.sum(update * inverse[own], axis=0)
+        precision = diagonal - np.sum(update * rows, axis=0)
     return weights

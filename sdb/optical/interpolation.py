@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Self
 
-import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from bathycore.arrays import Floats
+from bathycore.runtime.compiled import kernel
 from sdb.optical.gaussian_process import MOST_CENTRES
 
 
@@ -50,7 +50,7 @@ class LinearInterpolation:
         return _weighted_distances(east, south, self.places_m_, self.weights_)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _weighted_distances(east: Floats, south: Floats, places: Floats, weights: Floats) -> Floats:
     total = np.full(len(east), weights[-1])
     for start in range(0, len(east), 512):

@@ -7,17 +7,17 @@ Position alone has (1 - r/32)^32, which is nearly exp(-r), as the sea floor is r
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Floats
+from bathycore.runtime.compiled import kernel, subroutine
 
 # Pixels and centres in a block: their distances then stay in the cache.
 _LANES, _CENTRES = 256, 96
 _FAST = {"contract", "nnan", "ninf", "nsz", "reassoc"}
 
 
-@numba.njit(cache=True, nogil=True, inline="always", fastmath=_FAST)
+@subroutine(forceinline=True, fastmath=_FAST)
 def _powers(r: float) -> tuple[Any, Any]:
     """(1 - r/32) to the powers 32 and 31."""
     t = max(np.float32(1) - r * np.float32(1 / 32), np.float32(0.25))
@@ -28,7 +28,7 @@ def _powers(r: float) -> tuple[Any, Any]:
     return t16 * t16, t16 * t8 * t4 * t2 * t
 
 
-@numba.njit(cache=True, nogil=True, inline="always", fastmath=_FAST)
+@subroutine(forceinline=True, fastmath=_FAST)
 def _correlation(squared: float) -> tuple[Any, Any]:
     """The correlation at a squared distance, and its derivative with respect to that."""
     r = np.sqrt(squared)
@@ -36,7 +36,7 @@ def _correlation(squared: float) -> tuple[Any, Any]:
     return t32 * (np.float32(1) + r), np.float32(-33 / 64) * t31
 
 
-@numba.njit(cache=True, nogil=True, inline="always", fastmath=_FAST)
+@subroutine(forceinline=True, fastmath=_FAST)
 def _rough_correlation(squared: float) -> tuple[Any, Any]:
     """The same for the term of position alone."""
     r = np.sqrt(squared)
@@ -44,7 +44,7 @@ def _rough_correlation(squared: float) -> tuple[Any, Any]:
     return t32, np.float32(-0.5) * t31 / max(r, np.float32(1e-9))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def covariance(colour: Floats, place: Floats, variances: Floats, rates: Floats) -> Floats:
     """The sum of three terms, given squared distances in features and in position.
 
@@ -64,7 +64,7 @@ def covariance(colour: Floats, place: Floats, variances: Floats, rates: Floats) 
     return total
 
 
-@numba.njit(cache=True, nogil=True, fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def covariance_gradient(
     weight: Floats, colour: Floats, place: Floats, variances: Floats, rates: Floats
 ) -> tuple[Floats, Floats]:
@@ -88,7 +88,6 @@ def covariance_gradient(
     return by_colour, np.array([s0, s1, s2, v1 * s3, v2 * s4, v2 * s5])
 
 
-@numba.njit(cache=True, nogil=True, fastmath=_FAST - {"reassoc"})
 def weighted_sum(
     colour: Floats,
     place: Floats,
@@ -104,25 +103,40 @@ def weighted_sum(
     `centre_colour` is given in an orthonormal `basis` (rank, features) that spans the centres.
     Pixels go through in blocks of one size, so a result does not depend on its neighbours.
     """
+    norms = np.einsum("ij,ij->i", centre_colour, centre_colour)
+    left = np.column_stack([-2 * centre_colour, norms, np.ones_like(norms)])
+    return _weighted_sum(colour, place, basis, left, centre_place, weights, variances, rates)
+
+
+@kernel(fastmath=_FAST - {"reassoc"})
+def _weighted_sum(
+    colour: Floats,
+    place: Floats,
+    basis: Floats,
+    left: Floats,
+    centre_place: Floats,
+    weights: Floats,
+    variances: Floats,
+    rates: Floats,
+) -> Floats:
+    """Slices are copied by loops, since assigning one takes seconds to compile."""
     (size, count), rank = colour.shape, len(basis)
-    left = np.empty((len(weights), rank + 2), np.float32)
-    left[:, :rank], left[:, rank + 1] = -2 * centre_colour, 1
-    left[:, rank] = (centre_colour * centre_colour).sum(axis=1)
     given, block = np.zeros((size, _LANES), np.float32), np.zeros((rank + 2, _LANES), np.float32)
-    block[rank] = 1
     east, south = np.zeros(_LANES, np.float32), np.zeros(_LANES, np.float32)
     squares = np.zeros((_CENTRES, _LANES), np.float32)
     total, result = np.empty(_LANES, np.float32), np.empty(count, np.float32)
     r0, r1, r2 = rates[0], rates[1], rates[2]
     for start in range(0, count, _LANES):
         used = min(_LANES, count - start)
-        block[rank + 1], total[:] = 0, 0
+        for i in range(_LANES):
+            block[rank, i], block[rank + 1, i], total[i] = 1, 0, 0
         for k in range(size):
             row = colour[k, start : start + used]
             for i in range(used):
                 given[k, i] = row[i]
                 block[rank + 1, i] += row[i] * row[i]
-        east[:used], south[:used] = place[0, start : start + used], place[1, start : start + used]
+        for i in range(used):
+            east[i], south[i] = place[0, start + i], place[1, start + i]
         if size:
             np.dot(basis, given, block[:rank])
         for j in range(len(weights)):
@@ -149,5 +163,6 @@ def weighted_sum(
                     joint = r1 * (dx * dx + dy * dy) + r2 * differ
                     # Side by side, one term's multiplications hide behind the other's root.
                     total[i] += a * _correlation(differ)[0] + c * _correlation(joint)[0]
-        result[start : start + used] = total[:used]
+        for i in range(used):
+            result[start + i] = total[i]
     return result

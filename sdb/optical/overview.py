@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
 from bathycore.read.vector import read_lines
+from bathycore.runtime.compiled import kernel
 from bathycore.runtime.parallel import parallel_map
 from sdb.optical.scene import Frame, Scene, Tile
 
@@ -135,7 +135,7 @@ def _reduce(scene: Scene, factor: int, rows: Ints, tile: Tile) -> tuple[Floats, 
     return means, quality, values[:, rows[_among(rows, tile)] - tile.row]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _means(plane: Floats, factor: int) -> Floats:
     """The mean of the valid pixels in each square."""
     height, width = plane.shape

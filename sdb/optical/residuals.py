@@ -2,11 +2,11 @@
 
 from typing import Self
 
-import numba
 import numpy as np
 from scipy.spatial import cKDTree
 
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import kernel
 
 # All three are judgements.
 _NEIGHBOURS = 8
@@ -54,7 +54,7 @@ class ResidualKriging:
         return _krige(distance, index, self.tree_.data, self.residuals_, self.range_m_, self.share_)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _krige(
     distance: Floats, index: Ints, points: Floats, values: Floats, range_m: float, share: float
 ) -> Floats:

@@ -1,9 +1,9 @@
 """Gaussian smoothing that gives a pixel the same bits whichever tile it lies in."""
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Bools, Floats
+from bathycore.runtime.compiled import kernel, subroutine
 
 _Three = tuple[Floats, Floats, Floats]
 
@@ -26,7 +26,7 @@ def smooth(plane: Floats | Bools, sigma: float, margin: int = 0) -> Floats:
     return _convolve(np.ascontiguousarray(plane, np.float32), whole, margin)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _convolve(plane: Floats, taps: Floats, margin: int) -> Floats:
     height, width = plane.shape
     radius = len(taps) - 1
@@ -59,7 +59,7 @@ def _convolve(plane: Floats, taps: Floats, margin: int) -> Floats:
     return result
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@subroutine(inline="always")
 def _add_pairs(total: Floats, first: _Three, second: _Three, weights: Floats) -> None:
     (a, b, c), (d, e, f) = first, second
     u, v, w = weights[0], weights[1], weights[2]

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy.spatial import KDTree
 
 from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
+from bathycore.runtime.compiled import kernel, subroutine
 
 # Judgements: the points sampled for the spacing, and the neighbour whose distance is taken.
 _SPACING_SAMPLE = 30_000
@@ -112,12 +112,12 @@ def line_overlaps(
                 yield points[found], earlier, values[found]
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _key(x: float, y: float, west: float, south: float, cell_m: float, columns: int) -> int:
     return int((y - south) / cell_m) * columns + int((x - west) / cell_m)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _cell_keys(
     x: Floats, y: Floats, west: float, south: float, cell_m: float, columns: int
 ) -> Ints:
@@ -127,7 +127,7 @@ def _cell_keys(
     return keys
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _centroids(
     x: Floats,
     y: Floats,
@@ -157,7 +157,7 @@ def _centroids(
     return keys[: cell + 1], centroids[: cell + 1]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _sample(
     x: Floats,
     y: Floats,
@@ -191,7 +191,7 @@ def _sample(
     return values
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _plane_at_origin(near: Floats, count: int) -> float:
     """Fit a plane to (east, north, elevation) rows, with weights that fall off in half a cell."""
     total = e = n = z = ee = en = nn = ez = nz = 0.0

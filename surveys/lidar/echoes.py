@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Bools, Floats, Ints
+from bathycore.runtime.compiled import kernel, subroutine
 from surveys.lidar.channel import Trace, filter_scales
 
 # Judgement: the most candidate echoes that are kept for one waveform.
@@ -47,7 +47,7 @@ def find_echoes(
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _search(
     snr: Floats,
     saturated: Bools,
@@ -96,7 +96,7 @@ def _search(
     return result
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _slot(found: Floats, count: int, start: int, end: int, snr: float) -> int:
     """Where to record a concave stretch: as a new echo, over a weaker view of one, or (-1) not."""
     slot, inside = count, 0

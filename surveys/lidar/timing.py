@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Literal, get_args
 
-import numba
 import numpy as np
 
-from bathycore.arrays import Floats
+from bathycore.arrays import Floats, Ints
 from bathycore.errors import InputError
+from bathycore.runtime.compiled import kernel, subroutine
 from surveys.lidar.optics import FWHM_SIGMAS
 
 Detector = Literal["max-slope", "half-rise", "mean", "centre-of-area", "peak", "midpoint"]
@@ -45,7 +45,7 @@ def echo_times(echoes: Floats, detector: str = "peak") -> Floats:
     """
     check_detector(detector)
     rows = np.nan_to_num(np.atleast_2d(np.asarray(echoes, dtype=float)))
-    return _time_rows(np.ascontiguousarray(rows), DETECTORS.index(detector))
+    return _time_rows(np.ascontiguousarray(rows), rows.argmax(axis=1), DETECTORS.index(detector))
 
 
 def lead_sigmas(detector: str) -> float:
@@ -53,18 +53,17 @@ def lead_sigmas(detector: str) -> float:
     return {"max-slope": 1.0, "half-rise": FWHM_SIGMAS / 2}.get(detector, 0.0)
 
 
-@numba.njit(cache=True, nogil=True)
-def _time_rows(rows: Floats, detector: int) -> Floats:
+@kernel()
+def _time_rows(rows: Floats, tops: Ints, detector: int) -> Floats:
     times = np.full(rows.shape[0], np.nan)
     for row in range(rows.shape[0]):
-        echo = rows[row]
-        top = int(np.argmax(echo))
+        echo, top = rows[row], tops[row]
         if echo[top] > 0 and 0 < top < echo.size - 1:
             times[row] = _time_echo(echo, top, detector)
     return times
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _time_echo(echo: Floats, top: int, detector: int) -> float:
     if detector == _PEAK:
         return top + _vertex(echo[top - 1], echo[top], echo[top + 1])
@@ -90,7 +89,7 @@ def _time_echo(echo: Floats, top: int, detector: int) -> float:
     return i - 0.5 + left / (echo[i] - level)
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _crossing(echo: Floats, top: int, level: float, step: int) -> float:
     """Where the echo falls to a level, walking from its top; the row's end if it never does."""
     i = top
@@ -101,7 +100,7 @@ def _crossing(echo: Floats, top: int, level: float, step: int) -> float:
     return float(i)
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _steepest_rise(echo: Floats, first: int, top: int) -> float:
     best = first
     for i in range(first, top + 1):
@@ -113,7 +112,7 @@ def _steepest_rise(echo: Floats, first: int, top: int) -> float:
     return best - 0.5 + _vertex(before, rise, echo[best + 1] - echo[best])
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _vertex(before: float, middle: float, after: float) -> float:
     """The top of the parabola through three samples, from the middle one."""
     curvature = before - 2 * middle + after

@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Floats
+from bathycore.runtime.compiled import kernel, subroutine
 from surveys.lidar.channel import Trace
 from surveys.lidar.echoes import Echoes
 
@@ -45,7 +45,7 @@ def remove_water(trace: Trace, surface: Floats, echoes: Echoes, pulse_sigma: flo
     )
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _fit(
     signal: Floats, weight: Floats, surface: Floats, times: Floats, sigmas: Floats, sigma: float
 ) -> tuple[Floats, Floats]:
@@ -98,7 +98,7 @@ def _fit(
     return remainder, decay
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _set_pulse(basis: Floats, column: int, centre: float, sigma: float) -> None:
     """A Gaussian, and in the next column its derivative, which lets the fit move it a little."""
     for i in range(max(0, int(centre - 6 * sigma)), min(basis.shape[1], int(centre + 6 * sigma))):
@@ -107,7 +107,7 @@ def _set_pulse(basis: Floats, column: int, centre: float, sigma: float) -> None:
         basis[column + 1, i] = u * basis[column, i]
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine()
 def _set_backscatter(row: Floats, surface: float, bed: float, decay: float, sigma: float) -> None:
     """An exponential from the surface to the bed, convolved with the pulse."""
     shift = decay * sigma
@@ -122,7 +122,7 @@ def _set_backscatter(row: Floats, surface: float, bed: float, decay: float, sigm
         row[i] = within * math.exp(0.5 * shift**2 - decay * (i - surface))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@subroutine(fastmath=True)
 def _set_products(normal: Floats, basis: Floats, column: int, y: Floats, w: Floats) -> None:
     """One column's row of the normal equations, whose last column is the right-hand side."""
     for other in range(_COLUMNS + 1):
@@ -135,7 +135,7 @@ def _set_products(normal: Floats, basis: Floats, column: int, y: Floats, w: Floa
             normal[other, column] = total
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _solve(normal: Floats) -> tuple[Floats, float]:
     """Amplitudes, and the sum of squares they explain. An empty or repeated column gets zero."""
     system, amplitudes = normal.copy(), np.zeros(_COLUMNS)

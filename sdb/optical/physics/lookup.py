@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Floats
+from bathycore.runtime.compiled import kernel
 from sdb.optical.physics.mixture import DEPTHS_M, GREEN_ALBEDOS, ColourMixture
 
 # The axes are green, blue less green, and red, each as asinh(light / softness): linear in the
@@ -64,7 +64,7 @@ class DepthTable:
 
 
 # SciPy's interpolators would find the cell anew for each of the four values.
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _interpolate(values: Floats, places: Floats) -> Floats:
     found = np.zeros((values.shape[3], len(places)))
     for n in range(len(places)):
