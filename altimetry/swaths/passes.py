@@ -130,7 +130,7 @@ class SwathStore:
         first = np.min([corner for _, corner in members], axis=0)
         shape = np.max([corner + filed.shape for filed, corner in members], axis=0) - first
         shared = np.full((4, *shape), np.nan)
-        cycles: list[tuple[np.datetime64, Floats]] = []
+        cycles: list[tuple[_Filed, Floats]] = []
         repeats = []
         # Of two versions of a cycle, the unfiltered one and the higher level are kept.
         ranked = sorted(members, key=lambda pair: (pair[0].header.filtered, -pair[0].header.level))
@@ -143,21 +143,20 @@ class SwathStore:
             # Versions of the product differ in their mean surface, but not in the sum.
             anomaly = np.full(shape, np.nan, np.float32)
             anomaly[rows, columns] = swath.anomaly_m + (swath.mean_surface_m - known[2])
-            same = (layer for when, layer in cycles if _one_cycle(when, layer, filed.when, anomaly))
+            same = (cycle for cycle in cycles if _one_cycle(*cycle, filed, anomaly))
             if (earlier := next(same, None)) is None:
-                cycles.append((filed.when, anomaly))
-            elif not _extend(earlier, anomaly):
+                cycles.append((filed, anomaly))
+            # Levels are calibrated differently, so a cycle is not pieced together from both.
+            elif earlier[0].header.level != swath.level or not _extend(earlier[1], anomaly):
                 repeats.append(filed.source)
-        order = np.argsort([when for when, _ in cycles], kind="stable")
+        order = np.argsort([filed.when for filed, _ in cycles], kind="stable")
         lon, lat, surface, topography = shared
         return Pass(lon, lat, surface, topography, np.stack([cycles[n][1] for n in order]), repeats)
 
 
-def _one_cycle(
-    when: np.datetime64, layer: Floats, other_when: np.datetime64, other: Floats
-) -> bool:
-    if not (np.isnat(when) or np.isnat(other_when)):
-        return bool(abs(when - other_when) < _SAME_CYCLE)
+def _one_cycle(first: _Filed, layer: Floats, second: _Filed, other: Floats) -> bool:
+    if not np.isnat(apart := first.when - second.when):
+        return bool(abs(apart) < _SAME_CYCLE)
     # Without times, only a copy can be told: it agrees to the product's last digit.
     difference = np.abs(layer - other)[np.isfinite(layer + other)]
     return bool(len(difference)) and bool(np.median(difference) < 2e-4)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter
 
 from altimetry import (
@@ -21,7 +22,7 @@ from altimetry import (
     simulate_swaths,
     swath_slopes,
 )
-from bathycore import make_grid, sample_grid
+from bathycore import make_grid, node_axes, sample_grid
 from bathycore.geodesy.region import Region
 from benchmarks.accuracy.gravity import MISSIONS, rms
 from benchmarks.measure import is_trial, scale_argument
@@ -139,25 +140,35 @@ def cost(half, counts):
 
 
 def real_swath():
-    """No independent grid of this place is at hand, so versions of the file are compared."""
-    product = xr.load_dataset(next(stored("swot").glob("*.nc")))
-    model = stored("egm2008") / "EGM2008_360.gfc.gz"
+    """Against a flat Fourier transform of the file's mean sea surface, which also spans nadir."""
+    path = next(stored("swot").glob("*.nc"))
+    model, product = stored("egm2008") / "EGM2008_360.gfc.gz", xr.load_dataset(path)
+    grid = marine_gravity(path, region="149.8/154.5/-57.6/-53", reference=model).grid
+    reference = reference_grid(model, *node_axes("149/155/-58.2/-52", "5m", True))
 
-    def gravity(anomaly):
-        swath = product.assign(ssha=anomaly)
-        return marine_gravity(swath, region="151/153/-56/-54.5", reference=model).grid
+    def at_pixels(source, layer):
+        return sample_grid(source, layer, product["longitude"], product["latitude"], "cubic")
 
-    anomaly, grid = product["ssha"], gravity(product["ssha"])
-    under = grid["extrapolated"].values == 0
-    others = {
-        "EGM2008 to degree 360": reference_grid(model, grid["lon"].values, grid["lat"].values),
-        "The product's mean sea surface alone": gravity(0 * anomaly),
-        "The swath without the agency's calibration": gravity(anomaly + product["calibration"]),
-    }
-    for name, other in others.items():
-        difference = grid["gravity_anomaly"].values - other["gravity_anomaly"].values
-        yield {"Compared with": name, "RMS, mGal": rms(difference[under])}
-    yield {"Compared with": "(stated)", "RMS, mGal": rms(grid["uncertainty"].values[under])}
+    geoid = (product["mss"] - product["mdt"]).values - at_pixels(reference, "geoid")
+    per_metre = np.hypot(*np.ix_(*(np.pi * np.arange(n) / n / 2000 for n in geoid.shape)))
+    residual = 9.815e5 * idctn(dctn(geoid) * per_metre)
+    difference = at_pixels(grid, "gravity_anomaly") - at_pixels(reference, "gravity_anomaly")
+    difference -= residual
+    difference[:20] = difference[-20:] = np.nan  # the transform is wrong near the edges
+    across_km, sigma = (
+        np.abs(product["cross_track_distance"].values),
+        at_pixels(grid, "uncertainty"),
+    )
+    places = {"10 to 50 km from nadir": abs(across_km - 30) <= 20, "The gap": across_km < 10}
+    for name, columns in places.items():
+        at = columns & np.isfinite(difference)
+        yield {
+            "Where": name,
+            "Signal, mGal": residual[at].std(),
+            "Scatter": difference[at].std(),
+            "Stated": rms(sigma[at]),
+            "Within 1.96 σ, %": 100 * np.mean(np.abs(difference[at]) <= 1.96 * sigma[at]),
+        }
 
 
 def main() -> None:
