@@ -98,14 +98,19 @@ class AnchoredModel:
         if self.process is None:
             return mean_m
         levelled_m = np.clip(self.process.predict(features), 0, self.deepest_m_)
-        share = self.skill_ * self._new_colour(features)
         beyond_m = np.maximum(mean_m - self.darkest_m_, 0)
+        within = np.exp(-beyond_m)
+        # A narrow range of soundings leaves little variance to explain, even for a mean that is
+        # right. Physics can show its worth there all the same, and needs no push from the process.
+        trust = getattr(self.mean, "trust_", 0.0)
+        skill = self.skill_ + max(trust - self.skill_, 0) * (1 - within)
+        left_m = np.maximum(beyond_m - trust * np.maximum(levelled_m - self.darkest_m_, 0), 0)
         reliable = float(np.interp(self.deep_m_, _FAINT_BED_M, [1, 0]))
-        extended_m = levelled_m + self.skill_ * reliable * beyond_m
+        extended_m = levelled_m + skill * reliable * left_m
         # A mean that was fitted in the shallows descends too slowly, so it never lifts dark water.
-        toward_m, within = mean_m - extended_m, np.exp(-beyond_m)
+        toward_m = mean_m - extended_m
         toward_m *= np.where(toward_m < 0, within, np.maximum(within, reliable))
-        return extended_m + share * toward_m
+        return extended_m + skill * self._new_colour(features) * toward_m
 
     def novelty(self, features: Floats, depth_m: Floats) -> Floats:
         """0 where the soundings had such a colour and predicted depth, rising to 1 beyond them."""
