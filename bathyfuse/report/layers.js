@@ -65,7 +65,7 @@ class Painter {
     this.sigmaScale = view.sheets.map((sheet) => sheet.facts.uncertainty).find(Boolean);
     this.sigma = this.sigmaScale && new Scale(this.sigmaScale, UNCERTAINTIES);
     this.sources = new Map(view.sheets.map((sheet) => [sheet, paletteOf(sheet.facts.sources)]));
-    this.usualSlope = this.steepSlope();
+    this.steep = this.steepSlopes();
   }
 
   /**
@@ -91,17 +91,29 @@ class Painter {
     return this.depth.along[(index >= 0 && this.view.sheet.elevation[index]) || otherwise];
   }
 
-  /** The slope that nine cells in ten stay under, among a sample. */
-  steepSlope() {
+  /**
+   * For each level, the slope that nine cells in ten stay under. Reefs and deep water each have
+   * their own, since a reef takes much of the colour scale and would be all black and white.
+   */
+  steepSlopes() {
     const { view } = this;
-    const slopes = [];
-    for (const place of lattice(view.box, 100)) {
-      const index = view.find(...place);
-      const level = index < 0 ? 0 : view.sheet.elevation[index];
-      if (level) slopes.push(Math.abs(this.slope(...place, level, 0)));
+    const [reef, deep] = [[], []];
+    for (const box of [view.box, ...view.insets.map((inset) => inset.mesh.box)]) {
+      for (const place of lattice(box, 150)) {
+        const index = view.find(...place);
+        const level = index < 0 ? 0 : view.sheet.elevation[index];
+        const slope = level && Math.abs(this.slope(...place, level, 0));
+        if (slope && ELEVATIONS[level] > -DATA.reefDepth) reef.push(slope);
+        else if (slope && box === view.box) deep.push(slope);
+      }
     }
-    const sloping = Float64Array.from(slopes.filter(Boolean)).sort();
-    return sloping[Math.floor(0.9 * sloping.length)] ?? 1;
+    const steep = (slopes) => Float64Array.from(slopes).sort()[Math.floor(0.9 * slopes.length)];
+    const onReef = steep(reef) ?? steep(deep) ?? 1;
+    const inDeep = steep(deep) ?? onReef;
+    return Float32Array.from(ELEVATIONS, (elevation) => {
+      const shallowness = Math.min(DATA.reefDepth / Math.max(-elevation, 1), 1);
+      return inDeep + shallowness ** 1.5 * (onReef - inDeep);
+    });
   }
 
   /** Write the colour of a place into the pixel of `image` that starts at `at`. */
@@ -122,7 +134,7 @@ class Painter {
     } else if (layer === "depth" && isSea) {
       const level = sheet.elevation[index];
       colour = this.depth.colour(level);
-      const facing = Math.tanh(this.slope(column, row, level, pixelMetres) / this.usualSlope / 2);
+      const facing = Math.tanh(this.slope(column, row, level, pixelMetres) / this.steep[level] / 2);
       light = 0.95 + facing * (facing > 0 ? MOST_BRIGHTENING : MOST_SHADE);
     }
     image[at] = colour[0] * light;
@@ -133,7 +145,9 @@ class Painter {
 
   drawLegend(layer, legend) {
     const { sheets, facts } = this.view;
-    const shown = [...new Set(sheets.flatMap((sheet) => sheet.facts.evidence))];
+    // The base shows through the gaps of a finer grid.
+    const onTop = sheets.flatMap((sheet) => sheet.facts.evidence).filter((code) => code !== DATA.codes.NO_DEPTH);
+    const shown = [...new Set([...facts.evidence, ...onTop])];
     const others = shown.filter((code) => code === DATA.codes.LAND || code === DATA.codes.NO_DEPTH);
     let entries = (layer === "evidence" ? shown : others).map((code) => DATA.evidence[code]);
     legend.replaceChildren();

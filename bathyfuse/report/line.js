@@ -63,7 +63,7 @@ function walk(view, start, angle, { top, deep, longest }) {
   return { score, line: [start, at(end)] };
 }
 
-/** A line from the shore to deep water, on the finest grid that has a shore; null if none is found. */
+/** A line from the shore to deep water, on the finest grid that has a shore; or else the diagonal. */
 function defaultLine(view) {
   const surveys = [...view.insets.map((inset) => inset.mesh.box), view.box].map((box) => survey(view, box));
   const { starts, fromShore } = surveys.find((each) => each.fromShore) ?? surveys.at(-1);
@@ -81,5 +81,6 @@ function defaultLine(view) {
       if (tried.score > best.score) best = tried;
     }
   }
-  return best.line ? { line: best.line, title: `Profile from ${fromShore ? "shore" : "shallow"} to deep water` } : null;
+  if (!best.line) return { line: [[0, 0], [view.facts.columns - 1, view.facts.rows - 1]], title: "Profile across the grid" };
+  return { line: best.line, title: `Profile from ${fromShore ? "shore" : "shallow"} to deep water` };
 }

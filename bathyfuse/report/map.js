@@ -103,11 +103,12 @@ class Viewer {
     byId("thinning").textContent = insetNote + view.sheets.map((sheet) => sheet.facts.thinning).join(" ");
     document.querySelector('[data-layer="uncertainty"]').disabled = !this.painter.sigma;
     this.showLayer(this.layer === "uncertainty" && !this.painter.sigma ? "depth" : this.layer);
-    this.drawGraticule();
+    // The scale bar and the graticule must follow a new grid, even if the map has not moved.
+    map.fire("move");
     this.setDrawing(false);
     this.read([NaN, NaN]);
     if (line && line.every((place) => inBox(view.box, ...place))) this.setLine({ line, title: this.lineTitle });
-    else this.setLine(defaultLine(view) ?? { line: null, title: "Profile" });
+    else this.setLine(defaultLine(view));
     byId("map").dataset.view = number;
   }
 
@@ -187,9 +188,8 @@ class Viewer {
   setLine({ line, title }) {
     this.line = line;
     byId("profile-title").textContent = this.lineTitle = title;
-    byId("show-line").disabled = !line;
     this.lineMarks.clearLayers();
-    const ends = (line ?? []).map((place) => this.toLatLng(place));
+    const ends = line.map((place) => this.toLatLng(place));
     for (const [color, weight] of [["#fff", 4], [LINE_COLOUR, 2]]) {
       L.polyline(ends, { color, weight, interactive: false, className: "profile-line" }).addTo(this.lineMarks);
     }
@@ -206,7 +206,7 @@ class Viewer {
   drawProfile() {
     const { view, line } = this;
     const svg = byId("profile");
-    const samples = line ? sampleLine(view, line) : [];
+    const samples = sampleLine(view, line);
     const hasSea = samples.some((sample) => sample.isSea);
     svg.toggleAttribute("hidden", !hasSea);
     // A window may have no width for a moment. Its next change of size draws the profile.

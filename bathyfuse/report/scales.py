@@ -21,14 +21,14 @@ EVIDENCE = {
 }
 # The words of the layers `source` and `cover`, as a reader who has not seen the manual needs them.
 _SOURCE_WORDS = {
-    "joined to lines": "joined to the shore or contours",
-    "transition": "blend towards the deep grid",
+    "joined to lines": "joined to shore or contours",
+    "transition": "blend to the deep grid",
     "filled gap": "interpolated gap",
     "deeper than seen": "too deep for the image",
     "too deep": "too deep for the image",
     "bottom": "bed seen in the image",
     "sounded": "dark bed near soundings",
-    "vetoed": "contradicted by the coarse grid",
+    "vetoed": "vetoed by the coarse grid",
 }
 _PALE_SOURCES = {"too deep": "#b9cbd8", "cloud": "#ffffff", "no data": NO_DATA_COLOUR}
 _COLOURS_IN_RAMP = 17
@@ -54,7 +54,7 @@ def elevation_scale(census: Census) -> dict[str, Any]:
         deep = [stop for stop in _round_stops(low, 0, 6) if stop < -_DEEP_M]
         stops = [*deep, -_DEEP_M, -REEF_M, -10.0, 0.0]
     else:
-        stops = _round_stops(low, high, _MOST_STOPS - 1)
+        stops = _round_stops(min(low, high - 1), high, _MOST_STOPS - 1)
     return {"stops": stops, "ramp": _ramp(depth_palette())}
 
 

@@ -214,6 +214,7 @@ def test_a_finer_projected_grid_is_read_in_its_own_cells(page):
             assert (shown["uncertainty"], shown["source"]) == ("–", "sonar\nnot graded")
     east, north = re.search(r"x (\d+) m, y (\d+)", page.text_content("#read-position")).groups()
     assert (float(east), float(north)) == pytest.approx((x, y), abs=8)
+    assert page.text_content(".leaflet-control-scale-line") in ("300 m", "500 m")
     assert page.is_disabled("[data-layer=uncertainty]")
 
 
