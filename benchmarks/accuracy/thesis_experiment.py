@@ -1,11 +1,12 @@
 """The five gravity models of Tsai (2014, table 2-4), repeated on simulated echoes.
 
 It compares raw with retracked heights, two missions with four, and collocation with inverse
-Vening Meinesz. The published errors are against ships, whose own errors they include; ours are
-against the true field. Compare the order of the cases, not their size.
-"""
+Vening Meinesz. Collocation is `lsc-direct`, which uses no integral; the two still share their
+slopes and the form of their covariances.
 
-import argparse
+The published errors are against ships, whose own errors they include; ours are against the true
+field. Compare the order of the cases, not their size.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,12 @@ from altimetry.simulate.islands import island_sea
 from altimetry.simulate.sea import coast_distance_m
 from bathycore.data.grids import grid_axes
 from bathycore.data.sampling import resample
+from benchmarks.measure import is_trial, scale_parser
 
 SIMULATED_REGION = "113.5/116.5/13.5/16.5"
 CHECKED_REGION = "114/116/14/16"
 ISLANDS = 9
+TRIAL_REGION = "114.8/115.2/14.8/15.2"
 COAST_M = 10e3
 MISSIONS = ("geosat", "ers-1", "jason-1", "cryosat-2")
 # Method, whether retracked, number of missions, and the published mean and deviation in mGal.
@@ -33,9 +36,9 @@ CASES = {
 }
 
 
-def experiment(seed=0):
+def experiment(seed=0, simulated=SIMULATED_REGION, checked=CHECKED_REGION, islands=ISLANDS):
     """One row for each case, with errors in mGal at every node over the sea."""
-    sea = island_sea(SIMULATED_REGION, ISLANDS, seed)
+    sea = island_sea(simulated, islands, seed)
     heights = {False: [], True: []}
     for mission in MISSIONS:
         echoes = simulate_echoes(sea, mission, elevation=sea, seed=seed)
@@ -45,14 +48,14 @@ def experiment(seed=0):
     rows = []
     for case, (method, retracked, missions, mean, deviation) in CASES.items():
         tracks = heights[retracked][:missions]
-        grid = marine_gravity(tracks, region=CHECKED_REGION, reference="none", method=method).grid
+        grid = marine_gravity(tracks, region=checked, reference="none", method=method).grid
         error = grid["gravity_anomaly"].values - resample(sea, "gravity_anomaly", grid)
         at_sea = resample(sea, "elevation", grid) < 0
         coastal = coast_distance_m(sea, *np.meshgrid(*grid_axes(grid))) < COAST_M
         rows.append(
             {
                 "Case": case,
-                "Method": method.upper(),
+                "Method": method,
                 "Retracked": "yes" if retracked else "no",
                 "Missions": missions,
                 "Simulated mean": error[at_sea].mean(),
@@ -66,9 +69,17 @@ def experiment(seed=0):
     return pd.DataFrame(rows)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+def main() -> None:
+    parser = scale_parser(__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    table = experiment(parser.parse_args().seed)
+    given = parser.parse_args()
+    if is_trial(given.scale):
+        table = experiment(given.seed, TRIAL_REGION, TRIAL_REGION, islands=1)
+    else:
+        table = experiment(given.seed)
     print("Gravity errors in mGal. Ours are SIMULATED; the published ones are against ships.")
     print(table.to_string(index=False, float_format="{:.1f}".format))
+
+
+if __name__ == "__main__":
+    main()
