@@ -113,6 +113,7 @@ def collocate(
         Arrays of shape (lat, lon): the deflections `north` and `east` in radians, `short_gravity`
         with its `short_variance`, and `distance_km` to the data. Far from the data the fields fall
         to zero, which is the reference. ``gravity_anomaly()`` gives all of the anomaly in mGal.
+        With `direct` it also has `direct_gravity` and `direct_variance`.
 
     References
     ----------

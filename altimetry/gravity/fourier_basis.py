@@ -2,7 +2,7 @@
 
 A covariance function is the integral of its spectrum over plane waves. Summing over a lattice of
 them instead turns collocation into a system whose size is set by the resolution of the field and
-not by the number of observations, which is about ten times larger.
+not by the number of observations, which is often ten times larger.
 """
 
 from collections.abc import Iterator
@@ -162,15 +162,14 @@ def _rings(stride: int, first: int, last: int) -> Ints:
 
 
 # Typed, so that the kernels stay in single precision.
-_PI, _TURN, _PER_TURN, _QUARTER, _TINY, _ONE = np.float32(
-    [np.pi, 2 * np.pi, 0.5 / np.pi, np.pi / 2, 1e-6, 1]
-)
-_S3, _S5, _S7, _S9, _S11 = np.float32([-1 / 6, 1 / 120, -1 / 5040, 1 / 362880, -1 / 39916800])
+_PI, _TURN, _PER_TURN, _QUARTER = np.array([np.pi, 2 * np.pi, 0.5 / np.pi, np.pi / 2], np.float32)
+_TINY, _ONE = np.array([1e-6, 1], np.float32)
+_S3, _S5, _S7, _S9, _S11 = 1 / np.array([-6, 120, -5040, 362880, -39916800], np.float32)
 
 
 @numba.njit(fastmath=True, error_model="numpy")
 def _sine(angle: float) -> float:
-    """By Taylor's series within a quarter turn, which vectorises; good to 1e-7."""
+    """By Taylor's series within a quarter turn, which vectorises; good to 2e-7."""
     angle -= _TURN * np.rint(angle * _PER_TURN)
     if angle > _QUARTER:
         angle = _PI - angle

@@ -158,6 +158,7 @@ def _variance(
 ) -> Floats:
     """It is costly and smooth, so it is evaluated at every other node and interpolated."""
     x, y = (np.linspace(axis[0], axis[-1], len(axis) // 2 + 1) for axis in (tile.lon, tile.lat))
-    coarse = window.variance(solution, *(axis.ravel() for axis in np.meshgrid(x, y)), gain)
+    lon, lat = (axis.ravel() for axis in np.meshgrid(x, y))
+    coarse = window.variance(solution, lon, lat, gain)
     rows = [np.interp(tile.lon, x, row) for row in coarse.reshape(len(y), len(x))]
     return np.transpose([np.interp(tile.lat, y, column) for column in np.transpose(rows)])

@@ -1,6 +1,6 @@
-"""A fixed lattice of nearly square cells over the globe.
+"""Fixed lattices of nearly square cells over the globe.
 
-Slopes are filed by these cells and collocated in them, so the answer at a place does not depend on
+Slopes are filed by such cells and collocated in them, so the answer at a place does not depend on
 how a region round it is cut.
 """
 
