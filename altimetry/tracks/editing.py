@@ -40,7 +40,6 @@ def _misfits(distance: Floats, value: Floats, weight: Floats, reach: int) -> Flo
     return misfit
 
 
-@numba.njit(cache=True, nogil=True)
 def _survivors(distance: Floats, value: Floats, weight: Floats, reach: int, noise: float) -> Bools:
     """Drop the worst sample of each window until none stands out; a blunder taints its window."""
     keep = np.ones(len(value), np.bool_)
