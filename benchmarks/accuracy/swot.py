@@ -119,13 +119,13 @@ def cost(half, counts):
         for swath in simulate_swaths(field, cycles=max(counts)):
             files.append(Path(folder) / swath.attrs["file_name"])
             swath.to_netcdf(files[-1])
+        axis = np.arange(-half, half, 1 / 60) / 2
         for count in counts:
             used = files[: count * len(files) // max(counts)]
             start = time.process_time()
             slopes = swath_slopes(used)
             middle = time.process_time()
             tracemalloc.start()
-            axis = np.arange(-half, half, 1 / 60) / 2
             collocate(slopes, LON + axis, LAT + axis)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
@@ -176,6 +176,7 @@ def main() -> None:
     trial = is_trial(scale)
     half = 0.15 if trial else max(round(np.sqrt(scale), 1), 0.7)
     print_table("Simulated gravity and depth", lambda: gain(half, trial))
+    # The kernels are warm by now, so the first row is not charged for them.
     counts = [2] if trial else [1, 4, YEAR, 2 * YEAR]
     print_table("Cost of simulated cycles", lambda: cost(half / 2, counts), decimals=1)
     if not trial:
