@@ -149,6 +149,9 @@ def _spread(
         model, update, reach, moved, flank, redrawn_share, span_m
     )
     model.source[reach.nodes[model.source[reach.nodes] == Source.DEEP_GRID]] = Source.TRANSITION
+    # A slope that hangs from an extrapolated edge is no better tested than that edge.
+    hanging = (redrawn_share >= 0.5) & (model.source[reach.nodes] == Source.TRANSITION)
+    model.extrapolated[reach.nodes[hanging & seen.extrapolated[reach.nearest]]] = True
     if reefs:
         model.extrapolated[np.intersect1d(lagoons, reach.nodes)] = True
         untied = ~np.isin(reach.nodes, lattice.corners(seen.column[off], seen.row[off]))

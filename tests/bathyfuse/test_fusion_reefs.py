@@ -42,6 +42,13 @@ def test_a_wide_lagoon_stays_shallow_and_the_ocean_deep():
     assert not result.warnings
 
 
+@pytest.mark.parametrize("flagged", [0, 1])
+def test_a_flank_is_extrapolated_if_its_reef_is(flagged):
+    reef = reefs(DISTANCE < 2000)
+    result = fuse(ocean(), shallow=reef.assign(extrapolated=reef.extrapolated * flagged))
+    assert at(result, [1000, 3000, 9000], name="extrapolated").tolist() == [flagged, flagged, 0]
+
+
 def test_a_basin_that_the_deep_grid_shows_is_no_lagoon():
     basin = -300 - 1700 * np.exp(-((DISTANCE / 7000) ** 2))
     assert at(fuse(ocean(basin), shallow=reefs(RING)), 0) == pytest.approx(-2000)
