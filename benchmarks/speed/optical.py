@@ -22,6 +22,7 @@ from bathycore.runtime.progress import shown_by
 from bathycore.write.points import write_soundings
 from benchmarks.measure import (
     Measurement,
+    is_trial,
     measure,
     measure_command,
     measure_in_turns,
@@ -34,7 +35,7 @@ from sdb.optical.isodata import Isodata
 from sdb.optical.simulate import simulate_image
 
 HEIGHT, WIDTH, PATCH, PIXEL_M = 7826, 3211, 800, 8.0
-SOUNDINGS, PEER_SAMPLE = 1000, 500_000
+SOUNDINGS, FEWEST_SOUNDINGS, PEER_SAMPLE = 1000, 30, 500_000
 
 
 def write_scene(folder: Path, scale: float) -> tuple[Path, Soundings]:
@@ -47,7 +48,7 @@ def write_scene(folder: Path, scale: float) -> tuple[Path, Soundings]:
     elevation = 3 - 12 * np.exp(0.6 * relief / relief.std())
     path = folder / f"simulated_{scale:g}.tif"
     simulate_image(make_grid(5e5 + axis, 2.7e6 + axis, "EPSG:32651", elevation=elevation), path)
-    height, width = (max(round(side * scale**0.5), 64) for side in (HEIGHT, WIDTH))
+    height, width = (max(round(side * scale**0.5), 160) for side in (HEIGHT, WIDTH))
     rows, columns = (np.pad(np.arange(PATCH), (0, n), "symmetric")[:n] for n in (height, width))
     with rasterio.open(path) as patch:
         counts, profile = patch.read(), patch.profile | {"height": height, "width": width}
@@ -56,10 +57,11 @@ def write_scene(folder: Path, scale: float) -> tuple[Path, Soundings]:
         for band, plane in enumerate(counts, start=1):
             scene.write(plane[np.ix_(rows, columns)], band)
         scene.descriptions, scene.scales, scene.offsets = described
+    count = FEWEST_SOUNDINGS if is_trial(scale) else SOUNDINGS
     row, column = rng.integers((height, width), size=(5 * SOUNDINGS, 2)).T
     truth = elevation[::-1][rows[row], columns[column]]
     x, y = rasterio.transform.xy(profile["transform"], row, column)
-    return path, Soundings(x, y, truth)[np.flatnonzero((truth < 0) & (truth > -25))[:SOUNDINGS]]
+    return path, Soundings(x, y, truth)[np.flatnonzero((truth < 0) & (truth > -25))[:count]]
 
 
 def read_pixels(path: Path) -> np.ndarray:
@@ -105,16 +107,14 @@ def compare_isodata(path: Path) -> None:
         rounds=7,
     )
     share = pixels[::25]
-    whole = measure(lambda: kmeans.fit(share)).seconds * 25
 
     def scatter(labels: np.ndarray) -> float:
         return sum(share[labels == k].var(axis=0).sum() * np.sum(labels == k) for k in set(labels))
 
     job = f"ISODATA, {len(pixels) / 1e6:.3g} million simulated pixels"
-    ratio = scatter(ours.value[::25]) / scatter(kmeans.labels_)
-    remark = f"peer timed on 1/25; our scatter within classes is {ratio:.2f} of its"
-    report(job, ours, "KMeans on all pixels", whole, 5, remark)
-    report(job, ours, "KMeans fitted on a like sample", sampled.seconds, 5)
+    ratio = scatter(ours.value[::25]) / scatter(sampled.value[::25])
+    remark = f"our scatter within classes is {ratio:.2f} of its"
+    report(job, ours, "KMeans fitted on a like sample", sampled.seconds, 5, remark)
 
 
 def main() -> None:
@@ -129,10 +129,15 @@ def main() -> None:
             options = ["--soundings", "known.csv", "-o", "depth.nc"]
             return measure_command(folder, "optical", image, *options)
 
-        report_scaling("optical, auto, file to file", optical, scale, rounds=1)
-        report_scaling(
-            "optical, mapping", lambda size: mapping_alone(*scene(size)), scale, rounds=2
-        )
+        if is_trial(scale):
+            # Each run takes seconds, so a trial has only this one.
+            optical = cache(optical)
+            optical(scale)
+        else:
+            report_scaling("optical, auto, file to file", optical, scale, rounds=1)
+            report_scaling(
+                "optical, mapping", lambda size: mapping_alone(*scene(size)), scale, rounds=2
+            )
         path, soundings = scene(scale)
         mapped = np.isfinite(read_grid(folder / "depth.nc")["elevation"].values[::-1]).ravel()
         predict, share = forest(path, soundings, mapped)

@@ -22,7 +22,7 @@ from altimetry.retracking.threshold import LEAST_CONTRAST, NOISE_GATES
 from altimetry.simulate.altimeter import simulate_echoes
 from bathycore.data.grids import make_grid
 from bathycore.runtime.parallel import parallel_map, worker_count
-from benchmarks.measure import measure_in_turns, report, report_scaling, scale_argument
+from benchmarks.measure import is_trial, measure_in_turns, report, report_scaling, scale_argument
 
 MISSION = MISSIONS["jason-1"]
 WINDOW = MISSION.windows[0]
@@ -159,6 +159,7 @@ def main():
     scale = scale_argument(__doc__)
     echoes = simulated_chunk()
     waveform = echoes["waveform"].values
+    sample = SCIPY_SAMPLE // (10 if is_trial(scale) else 1)
     our_brown(waveform[:200])
 
     count = 10_000_000 * scale
@@ -174,13 +175,13 @@ def main():
     count = max(1, round(2_000_000 * scale / CHUNK)) * CHUNK
     ours, peer = measure_in_turns(
         partial(over_chunks, our_brown, waveform, count),
-        partial(scipy_brown, waveform[:SCIPY_SAMPLE]),
+        partial(scipy_brown, waveform[:sample]),
     )
     remark = (
-        f"peer timed on {SCIPY_SAMPLE} echoes in one thread, as it holds Python's lock; ours in "
-        f"{worker_count()}; {agreement(ours.value[:SCIPY_SAMPLE], peer.value)}"
+        f"peer timed on {sample} echoes in one thread, as it holds Python's lock; ours in "
+        f"{worker_count()}; {agreement(ours.value[:sample], peer.value)}"
     )
-    seconds = peer.seconds * count / SCIPY_SAMPLE
+    seconds = peer.seconds * count / sample
     report(f"Two-pass Brown fit, {count:,} echoes", ours, "SciPy per echo", seconds, 200, remark)
 
     for name, method, size in (("Sub-waveform", our_subwaveform, 1e7), ("Brown", our_brown, 2e6)):

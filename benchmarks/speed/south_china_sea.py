@@ -18,8 +18,10 @@ from bathycore.write.netcdf import write_netcdf
 from bathycore.write.points import write_soundings
 from benchmarks.measure import measure_command, scale_argument
 
+LEAST_SCALE = 0.002
 RECIPE = """
 title = "A simulated South China Sea"
+output = "output"
 simulated = true
 
 [gravity]
@@ -34,7 +36,7 @@ soundings = "ships.csv"
 
 [fuse]
 deep = "@depth"
-coastline = "islands.geojson"
+{coastline}
 spacing = "1m"
 
 [validate]
@@ -45,7 +47,7 @@ check = "truth.nc"
 
 def write_inputs(folder: Path, scale: float) -> str:
     """Write the inputs and the recipe for `scale` of the area, and describe them."""
-    side = scale**0.5
+    side = max(scale, LEAST_SCALE) ** 0.5
     region = f"109/{109 + round(13 * side, 1):g}/4/{4 + round(18 * side, 1):g}"
     floor = random_seafloor(region, seamounts=round(120 * scale))
     # The simulator planes seamounts off just under the surface; lifted, they are islands.
@@ -61,7 +63,9 @@ def write_inputs(folder: Path, scale: float) -> str:
     islands = [Line(f"island {n}", np.asarray(ring)) for n, ring in enumerate(rings, start=1)]
     write_lines(Lines(islands, WGS84, simulated=True), folder / "islands.geojson")
     write_grid(floor.where(floor["elevation"] < 0), folder / "truth.nc")
-    (folder / "recipe.toml").write_text(RECIPE.format(region=region))
+    # A small sea may have no island.
+    coastline = 'coastline = "islands.geojson"' if islands else ""
+    (folder / "recipe.toml").write_text(RECIPE.format(region=region, coastline=coastline))
     return (
         f"{floor['elevation'].size:,} nodes, {heights:,} heights, {len(ships):,} soundings, "
         f"{len(islands)} islands, all simulated"

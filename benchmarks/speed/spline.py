@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-import bathyfuse
 from bathycore.data.grids import make_grid
 from bathycore.data.lines import Line, Lines
 from bathycore.data.sampling import sample_grid
@@ -22,6 +21,7 @@ from bathycore.statistics.accuracy import accuracy
 from bathyfuse.fusion.fuse import fuse
 from benchmarks.measure import (
     Measurement,
+    is_trial,
     measure,
     measure_command,
     measure_in_turns,
@@ -29,13 +29,14 @@ from benchmarks.measure import (
     report_scaling,
     scale_argument,
 )
+from benchmarks.tables import Missing, stored
 
 REGION = "245/255/20/30"
 
 
 def split_baja() -> tuple[np.ndarray, np.ndarray]:
     """Soundings to grid, and those of a random fifth of the 0.15° squares to check with."""
-    points = np.loadtxt(bathyfuse.fetch("baja") / "ship_15.txt")
+    points = np.loadtxt(stored("baja") / "ship_15.txt")
     column, row = ((points[:, :2] - (245, 20)) / 0.15).astype(int).T
     out = np.random.default_rng(0).random((70, 70))[column, row] < 0.2
     return points[~out], points[out]
@@ -65,7 +66,7 @@ def solve(points: np.ndarray, cells: float) -> None:
 
 def fuse_whole_sea(scale: float) -> Measurement:
     """A simulated 1' sea with a mainland, 28 reefs with shallow grids, and ship tracks."""
-    rng, side = np.random.default_rng(0), scale**0.5
+    rng, side = np.random.default_rng(0), max(scale, 0.01) ** 0.5
     lon, lat = 109 + np.arange(780 * side + 1) / 60, 4 + np.arange(1080 * side + 1) / 60
     floor = -2500 + 1500 * np.sin(lon) * np.cos(lat)[:, None]
     deep = make_grid(lon, lat, 4326, elevation=floor, uncertainty=0 * floor + 130)
@@ -88,7 +89,13 @@ def fuse_whole_sea(scale: float) -> Measurement:
 
 def main() -> None:
     scale = scale_argument(__doc__)
-    points, check = split_baja()
+    try:
+        points, check = split_baja()
+    except Missing as missing:
+        print(f"skipped: {missing}")
+        return
+    if is_trial(scale):
+        points = points[::50]
     solve(points, 100)
     report_scaling("Spline in tension", lambda size: solve(points, 2400 * size**0.5), scale)
 
@@ -104,7 +111,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savetxt(folder / "points.txt", points, fmt="%.10g")
-        for seconds, target in ((30, 3), (15, 10)):
+        for seconds, target in ((30, 3), (15, 10))[: 1 if is_trial(scale) else None]:
             count = round(36_000 / seconds * scale**0.5)
             spacing = f"{36_000 / count:.12g}s"
             jobs = partial(run_ours, folder, spacing), partial(run_gmt, folder, spacing)

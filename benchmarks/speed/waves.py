@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bathycore.data.sampling import resample
 from bathycore.statistics.accuracy import accuracy
-from benchmarks.measure import measure, report, scale_argument
+from benchmarks.measure import is_trial, measure, report, scale_argument
 from sdb.waves.depth import wave_depth
 from sdb.waves.propagation import Sea
 from sdb.waves.simulate import barred_beach, simulate_waves
@@ -26,8 +26,10 @@ def write_stack(size: int, path: Path) -> None:
 
 
 def main() -> None:
-    size = max(round(512 * scale_argument(__doc__) ** 0.5), 64)
-    wave_depth(simulate_waves(barred_beach(64), frames=48))  # compiles the kernels
+    scale = scale_argument(__doc__)
+    size = max(round(512 * scale**0.5), 64)
+    if not is_trial(scale):
+        wave_depth(simulate_waves(barred_beach(64), frames=48))  # compiles the kernels
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "stack.nc"
         # In a process of its own, so that the simulator's memory is not counted.
