@@ -128,12 +128,13 @@ class FourierBasis:
         """
         root = np.ascontiguousarray(root, np.float32)
         gain = self.mgal_per_metre[: len(self) // 2].astype(np.float32)
+        kx, ky = self._vectors
         # The first row holds the last equation of the block before.
         memory = np.zeros((min(ROWS_PER_BLOCK, len(root)) + 1, len(self) + 1), np.float32)
         for start in range(0, len(geometry), ROWS_PER_BLOCK):
             rows = slice(start, start + ROWS_PER_BLOCK)
             memory[0] = memory[-1]
-            _fill_equations(memory, geometry[rows], root[rows], *self._vectors, gain)
+            _fill_equations(memory, geometry[rows], root[rows], kx, ky, gain)
             yield memory[1 : len(root[rows]) + 1]
 
 
