@@ -30,7 +30,7 @@ def rehearsing() -> Iterator[None]:
         process = subprocess.Popen(
             [sys.executable, "-m", __name__, folder],
             cwd=Path(__file__).parents[2],
-            env=os.environ | ({"NUMBA_CACHE_DIR": os.path.abspath(cache)} if cache else {}),
+            env=os.environ | ({"NUMBA_CACHE_DIR": str(Path(cache).resolve())} if cache else {}),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
