@@ -24,6 +24,8 @@ MARGIN = 4.0
 # The error of the mean sea surface in each band, and the roll that comes back in every cycle.
 MEAN_SURFACE_ERROR_RAD = 0.3e-6
 STEADY_ROLL_RAD = 0.5e-6
+# The roll that the agencies' calibration leaves in one cycle.
+USUAL_ROLL_RAD = 2e-6
 # Variances are averaged along the pass over this distance.
 _WINDOW_KM = 1.5 * ROLL_KM
 
@@ -59,6 +61,9 @@ def remove_long_wave_errors(stack: Stack, steps_km: Floats) -> Corrected:
     measured = np.full(found.shape, np.nan)
     if np.isfinite(stack.error_m).any():
         measured = _slope_variances(_bands(stack.error_m, steps_km), stack.error_m, steps_km)
+        # Two halves may agree by chance, so the usual errors of so many cycles are a floor.
+        usual = np.append(STEEPEST_OCEAN_RAD**2 / MARGIN, USUAL_ROLL_RAD**2) / len(stack.roll_rad)
+        measured = np.maximum(measured, usual[:, None])
         measured[-1] += STEADY_ROLL_RAD**2
     alone = np.isnan(measured[0])
     # A lone cycle may have any roll, so its tilt is given an error of a whole radian.
