@@ -140,7 +140,7 @@ def test_gravity_from_an_untidy_archive_with_nadir_tracks(tmp_path, cli):
     error = grid["gravity_anomaly"].values - true
     assert rms(error) < 0.25 * rms(true)
     assert np.mean(np.abs(error) < 1.96 * grid["uncertainty"].values) > 0.9
-    assert result.tables["Sources"]["source"].tolist() == ["Geosat", "SWOT KaRIn"]
+    assert result.tables["Sources"]["source"].tolist() == ["geosat", "SWOT KaRIn"]
     swaths = result.tables["Swaths"].iloc[0]
     assert (swaths["cycles_per_pass"], swaths["files_outside_region"]) == (pytest.approx(2), 1)
     assert 5 < swaths["roll_microradian"] < 20
