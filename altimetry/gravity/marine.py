@@ -16,7 +16,6 @@ from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
 from altimetry.gravity.harmonics import GravityModel, ReferenceField
 from altimetry.gravity.icgem import ModelSource, read_gravity_model
 from altimetry.gravity.inversion import (
-    COVERED_KM,
     Residual,
     invert_grid,
     invert_slopes,
@@ -34,7 +33,7 @@ from altimetry.gravity.observations import (
 from altimetry.gravity.ship import read_cruises
 from altimetry.gravity.surfaces import Surfaces
 from altimetry.gravity.swaths import prepare_swaths, with_long_wave_error
-from altimetry.gravity.tiles import REACH_KM
+from altimetry.gravity.tiles import COVERED_KM, REACH_KM
 from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
 from altimetry.products.positions import within
@@ -58,6 +57,8 @@ FURTHEST_LATITUDE = 89.0
 # Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
 # seldom does.
 SUSPECT_LEVEL_M = 5.0
+# A reference of this degree leaves no wave longer than a window of lsc-direct. A judgement.
+DIRECT_LEAST_DEGREE = 360
 
 
 @job("gravity")
@@ -212,6 +213,12 @@ def marine_gravity(
     )
     flag_land(result, land_map, geoids, surfaces)
     result.summary |= _figures(result.grid)
+    if method == "lsc-direct" and (model is None or model.degree < DIRECT_LEAST_DEGREE):
+        result.warnings.append(
+            "lsc-direct misses waves longer than its windows, by more than `uncertainty` says if "
+            f"they are strong. Remove a `reference` of degree {DIRECT_LEAST_DEGREE} or more, or "
+            "use `method='lsc'`, unless the inputs are residual to one already."
+        )
     if repeats := sum(mission.repeats for mission in missions):
         result.summary["repeated_heights"] = repeats
         result.notes.append(f"{repeats} heights were given more than once, and count once.")

@@ -98,7 +98,9 @@ def test_lsc_follows_the_integral_that_it_borrows_from_on_any_spacing(tracks, op
 
 def test_lsc_direct_needs_no_integral_and_its_uncertainty_holds(tracks, options, monkeypatch):
     monkeypatch.delattr("altimetry.gravity.collocation.inverse_vening_meinesz")
-    grid = marine_gravity(tracks, method="lsc-direct", **options).grid
+    result = marine_gravity(tracks, method="lsc-direct", **options)
+    assert any("degree 360 or more" in warning for warning in result.warnings)
+    grid = result.grid
     wrong = error(grid, restored=True)
     assert wrong.sel(lon=slice(None, 180.1)).std() < 3.5
     assert (abs(wrong) < 1.96 * grid["uncertainty"]).mean() > 0.9
