@@ -25,6 +25,8 @@ from bathycore.arrays import Floats
 
 # These constants are judgements.
 MOST_EDITS = 3
+# The whole anomaly rests on long waves that a tile cannot fit, so it keeps nearer its region.
+DIRECT_SPREAD = 0.5
 # A tile is solved again if it is rough enough for waves this much shorter than its region's.
 ROUGHER_KM = 2.0
 # Local roughness is the power that the first Gaussian filter takes out, averaged by the second,
@@ -75,7 +77,8 @@ def solve_tile(covariances: Covariances, direct: bool, tile: Tile) -> TileSoluti
 
     width, height = (np.ptp(np.append(*pair)) for pair in zip(places.T, nodes.T, strict=True))
     basis = partial(FourierBasis, tile.plane, width, height, long_waves=direct)
-    window, spectrum, solution = _fit_window(covariances, basis, slopes)
+    spread = LOCAL_SPREAD * (DIRECT_SPREAD if direct else 1)
+    window, spectrum, solution = _fit_window(covariances, basis, slopes, spread)
     north, east, gravity, whole = window.predict(solution, lon, lat).reshape(4, *shape)
     variance = partial(_variance, window, solution, tile)
     solved = variance(short_share)
@@ -95,7 +98,7 @@ def solve_tile(covariances: Covariances, direct: bool, tile: Tile) -> TileSoluti
 
 
 def _fit_window(
-    covariances: Covariances, basis: Callable[[float], FourierBasis], slopes: Slopes
+    covariances: Covariances, basis: Callable[[float], FourierBasis], slopes: Slopes, spread: Floats
 ) -> tuple[NormalEquations, Spectrum, Solution]:
     """A tile's edited equations, its spectrum and its solution, with waves as short as it needs."""
     regional, waves = covariances.spectrum, basis(covariances.shortest_km)
@@ -109,20 +112,20 @@ def _fit_window(
             end_noise=np.hypot(slopes.end_noise, unsolved),
         )
     window = NormalEquations(waves, slopes, covariances.drift)
-    spectrum, solution = _fit_and_edit(window, regional, regional)
+    spectrum, solution = _fit_and_edit(window, regional, regional, spread)
     needed_km = shortest_wavelength_km(window, spectrum)
     if needed_km <= covariances.shortest_km - ROUGHER_KM:
         window = NormalEquations(basis(needed_km), slopes, covariances.drift)
-        spectrum, solution = _fit_and_edit(window, spectrum, regional)
+        spectrum, solution = _fit_and_edit(window, spectrum, regional, spread)
     return window, spectrum, solution
 
 
 def _fit_and_edit(
-    window: NormalEquations, spectrum: Spectrum, regional: Spectrum
+    window: NormalEquations, spectrum: Spectrum, regional: Spectrum, spread: Floats
 ) -> tuple[Spectrum, Solution]:
     """Fit the tile's spectrum and noise; again if gross errors were bending the first fit."""
     for _ in range(MOST_EDITS):
-        spectrum, (solution,) = fit_spectrum([window], spectrum, regional, LOCAL_SPREAD, 4)
+        spectrum, (solution,) = fit_spectrum([window], spectrum, regional, spread, 4)
         factor = noise_factor(window, solution)
         if not window.reject(solution):
             break
