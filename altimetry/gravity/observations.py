@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from altimetry.gravity.gridded import GriddedField
+from altimetry.products.positions import within
 from altimetry.tracks.editing import reject_blunders
 from altimetry.tracks.passes import average_passes, split_passes
-from altimetry.tracks.prepare import MissionTracks, within
+from altimetry.tracks.prepare import MissionTracks
 from altimetry.tracks.slopes import Kind, Slopes, form_slopes
 from altimetry.tracks.store import SlopeStore, SlopeTally
 from bathycore.arrays import Floats

@@ -116,7 +116,7 @@ def retrack(
         with open_netcdf(output) as heights:
             pass
     total = sum(tallies.values(), Tally())
-    summary = {key: value for key, value in settings.items() if value is not None}
+    summary: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     summary |= {"echoes": int(total.flags.sum()), "passes": passes, **total.shares}
     if area:
         summary |= {"region": str(area), "files_used": len(chunks.used)}

@@ -81,7 +81,7 @@ class FileStore:
         kind = _TYPES.get(name, "f8")
         variable = self._file.createVariable(
             name,
-            kind,  # type: ignore[arg-type]
+            kind,
             ("record",),
             fill_value=_MISSING.get(kind, False),
             chunksizes=(_RECORDS_PER_BLOCK,),

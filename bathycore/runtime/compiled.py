@@ -12,5 +12,6 @@ IN_ORDER = FAST | {"fastmath": {"contract"}}
 
 # Wrappers that nothing calls are left out, since each takes time to compile.
 kernel = partial(numba.njit, cache=True, nogil=True, no_cfunc_wrapper=True)
-# A function that only kernels may call.
-subroutine = partial(kernel, no_cpython_wrapper=True)
+# A function that only kernels may call: a call from Python would crash. It is cached as a part of
+# each kernel that calls it.
+subroutine = partial(kernel, cache=False, no_cpython_wrapper=True)
