@@ -12,7 +12,13 @@ from altimetry.gravity import grid_inputs
 from altimetry.gravity.area import check_cap, default_cap
 from altimetry.gravity.collocation import Method, check_method
 from altimetry.gravity.covariance_fit import fit_covariances
-from altimetry.gravity.gridded import GriddedField, from_deflections, from_geoid
+from altimetry.gravity.findings import (
+    gravity_figures,
+    gravity_notes,
+    gravity_warnings,
+    grid_findings,
+)
+from altimetry.gravity.gridded import from_deflections, from_geoid
 from altimetry.gravity.harmonics import GravityModel, ReferenceField
 from altimetry.gravity.icgem import ModelSource, read_gravity_model
 from altimetry.gravity.inversion import (
@@ -38,7 +44,7 @@ from altimetry.products.heights import HeightsSource
 from altimetry.products.plain import source_name
 from altimetry.products.positions import within
 from altimetry.swaths.findings import report_swaths
-from altimetry.tracks.prepare import MissionTracks, prepare_tracks
+from altimetry.tracks.prepare import prepare_tracks
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats, as_list
 from bathycore.data.grids import make_grid
@@ -54,11 +60,6 @@ from bathycore.read.grid import GridSource
 from bathycore.read.vector import LinesSource
 
 FURTHEST_LATITUDE = 89.0
-# Currents and the reference's omission stay well under this; a geoid left in, or taken out twice,
-# seldom does.
-SUSPECT_LEVEL_M = 5.0
-# A reference of this degree leaves no wave longer than a window of lsc-direct. A judgement.
-DIRECT_LEAST_DEGREE = 360
 
 
 @job("gravity")
@@ -184,7 +185,7 @@ def marine_gravity(
         grids = [from_geoid(grid, surfaces) for grid in geoids]
         grids += [from_deflections(grid, surfaces, deflections_are_slopes) for grid in tilts]
         if method == "ivm" and len(grids) == 1 and not missions and cruises is None:
-            residual, findings = invert_grid(grids[0], cap), _grid_findings(grids[0])
+            residual, findings = invert_grid(grids[0], cap), grid_findings(grids[0])
         else:
             sources = [*map(mission_source, missions), *(grid_source(g, store) for g in grids)]
             if cruises is not None:
@@ -206,19 +207,13 @@ def marine_gravity(
         grid.attrs["simulated"] = "yes"
     result = GridResult(
         grid=grid,
-        summary=settings | _figures(grid) | findings.summary,
+        summary=settings | gravity_figures(grid) | findings.summary,
         tables=findings.tables,
-        notes=_notes(grid, model, cruises is not None) + findings.notes,
-        warnings=_warnings(grid, model, missions, grids),
+        notes=gravity_notes(grid, model, cruises is not None) + findings.notes,
+        warnings=gravity_warnings(grid, model, missions, grids, method),
     )
     flag_land(result, land_map, geoids, surfaces)
-    result.summary |= _figures(result.grid)
-    if method == "lsc-direct" and (model is None or model.degree < DIRECT_LEAST_DEGREE):
-        result.warnings.append(
-            "lsc-direct misses waves longer than its windows, by more than `uncertainty` says if "
-            f"they are strong. Remove a `reference` of degree {DIRECT_LEAST_DEGREE} or more, or "
-            "use `method='lsc'`, unless the inputs are residual to one already."
-        )
+    result.summary |= gravity_figures(result.grid)
     if repeats := sum(mission.repeats for mission in missions):
         result.summary["repeated_heights"] = repeats
         result.notes.append(f"{repeats} heights were given more than once, and count once.")
@@ -288,7 +283,7 @@ def _check_tracks_reach(region: Region, store: SlopeStore, first: HeightsSource)
     if not any(within(region, slopes.lon, slopes.lat).any() for _, slopes in store.by_cell()):
         raise InputError(
             f"{source_name(first)}: no track has five valid heights in a row within {region}; "
-            "check `region`, whose order is W/E/S/N, and the track column"
+            "check `region`, whose order is W/E/S/N, and a table's track column"
         )
 
 
@@ -312,14 +307,6 @@ def _collocate_sources(
     }
     tables = {"Sources": rows, "Fitted covariance": pd.DataFrame([covariance])}
     return residual, Result(summary={"slopes": len(slopes)}, tables=tables)
-
-
-def _grid_findings(field: GriddedField) -> Result:
-    note = (
-        "The uncertainty holds the grid's node-to-node noise and the effect of its edges and gaps. "
-        "Smooth errors of the grid cannot be seen in it and are left out, so it is a lower bound."
-    )
-    return Result(summary={"deflection_noise_microradian": 1e6 * field.noise_rad}, notes=[note])
 
 
 def _restore(residual: Residual, surfaces: Surfaces, lon: Floats, lat: Floats) -> xr.Dataset:
@@ -349,54 +336,3 @@ def _restore(residual: Residual, surfaces: Surfaces, lon: Floats, lat: Floats) -
         grid[f"{way}_deflection"].attrs = {"long_name": description, "units": "microradian"}
     grid["extrapolated"].attrs["long_name"] = f"over {COVERED_KM:g} km from the nearest observation"
     return grid
-
-
-def _figures(grid: xr.Dataset) -> dict[str, float]:
-    return {
-        "anomaly_min_mgal": float(grid["gravity_anomaly"].min()),
-        "anomaly_max_mgal": float(grid["gravity_anomaly"].max()),
-        "median_uncertainty_mgal": float(grid["uncertainty"].median()),
-        "extrapolated_percent": 100 * float(grid["extrapolated"].mean()),
-    }
-
-
-def _warnings(
-    grid: xr.Dataset,
-    model: GravityModel | None,
-    missions: list[MissionTracks],
-    grids: list[GriddedField],
-) -> list[str]:
-    warnings = []
-    levels = {mission.name: mission.level_m for mission in missions}
-    levels |= {g.name: float(np.nanmedian(g.height)) for g in grids if g.height is not None}
-    name, level = max(levels.items(), key=lambda item: abs(item[1]), default=("", 0.0))
-    if abs(level) > SUSPECT_LEVEL_M:
-        advice = (
-            "from the reference geoid. If they are residual already, use `reference='none'`."
-            if model
-            else "from zero, so they do not look residual. Without a `reference` model, gravity "
-            "of wavelengths beyond the cap is lost."
-        )
-        warnings.append(f"The heights of {name} lie {level:.1f} m {advice}")
-    if (far := float(grid["extrapolated"].mean())) > 0.5:
-        warnings.append(
-            f"Most of the grid ({100 * far:.0f} %) is over {COVERED_KM:g} km from any data; add "
-            "tracks or narrow `region`."
-        )
-    return warnings
-
-
-def _notes(grid: xr.Dataset, model: GravityModel | None, with_ships: bool) -> list[str]:
-    notes = ["The inputs are simulated."] if is_simulated(grid) else []
-    if model is None:
-        notes.append(
-            "No reference field was restored: the anomalies are residual, like the inputs."
-        )
-    if grid["extrapolated"].any():
-        notes.append(
-            f"Nodes over {COVERED_KM:g} km from any data, such as those on land, are flagged as "
-            f"extrapolated. Further out they {'tend to the reference' if model else 'are empty'}."
-        )
-    if with_ships:
-        notes.append("The ship gravity is part of this grid, so it can no longer validate it.")
-    return notes
