@@ -5,21 +5,14 @@ import os
 import re
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pooch
 import pytest
 
+from benchmarks import KINDS, benchmark_names
 from benchmarks.measure import TRIAL_SCALE
 
-ROOT = Path(__file__).parents[1]
-SHARED = {"__init__", "peers"}
-BENCHMARKS = sorted(
-    f"{kind}.{path.stem}"
-    for kind in ("accuracy", "speed")
-    for path in (ROOT / "benchmarks" / kind).glob("*.py")
-    if path.stem not in SHARED
-)
+BENCHMARKS = [f"{kind}.{name}" for kind in KINDS for name in benchmark_names(kind)]
 NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?")
 
 

@@ -9,7 +9,7 @@ from altimetry.depth.problem import Problem
 from bathycore.arrays import Bools, Floats
 
 # Fitted on ETOPO5: the mean and the standard deviation of the world's sea floor, and the distance
-# over which a depth is forgotten. `python -m benchmarks.accuracy.depth spread` shows the fit.
+# over which a depth is forgotten. The table `spread` of `benchmarks.accuracy.depth` shows the fit.
 OCEAN_MEAN_M = -3675.0
 _OCEAN_SIGMA_M = 1640.0
 _MEMORY_M = 600e3
