@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import islice, pairwise
 from typing import Any
 
@@ -98,6 +98,7 @@ def compare(cases: Iterable[Case], trial: bool) -> Iterator[Row]:
         yield {"Case": name, **scores([found]), "Extrapolated, %": 100 * flagged.mean()}
 
 
+@cache
 def ogasawara() -> tuple[xr.Dataset, Soundings, Soundings, Soundings]:
     folder = stored("ogasawara")
     gravity = read_grid(folder / "free.txt", "gravity_anomaly")

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -90,10 +90,12 @@ def baja() -> Site:
     return Site("Baja California", deep, shore, ship, region, "30s")
 
 
+@cache
 def etopo5() -> xr.Dataset:
     return recentred(read_grid(stored("etopo5") / "etopo5.cdf"), 0)
 
 
+@cache
 def rarotonga(spacing: str) -> Site:
     shore, region = read_lines(stored("rarotonga") / "shore.geojson"), "-160/-159.6/-21.4/-21.1"
     return Site("Rarotonga", etopo5(), shore, rarotonga_survey(), region, spacing)
@@ -112,7 +114,7 @@ def sites(trial: bool) -> Iterator[Site]:
         ("Alaska", hauls, "-137.7/-134.5/55.5/58.2", "15s"),
         ("Ponce", nodes_as_soundings(lidar, 5), "-66.9/-66.5/17.8/18.1", "3s"),
     ):
-        yield Site(name, etopo, gshhg(region), check, region, spacing)
+        yield Site(name, etopo, gshhg(region), check, region, "1m" if trial else spacing)
 
 
 def joined(site: Site) -> pd.DataFrame:
@@ -186,6 +188,7 @@ def below_the_reef(trial: bool) -> Iterator[Row]:
     x, y = np.vstack([line.xy for line in site.shore.features])[:: 10 if trial else 1].T
     known = Soundings.concat([reef, Soundings(x, y, np.zeros(len(x)), WGS84)])
     check = site.check[site.check.elevation < -40]
+    check = check[:: 20 if trial else 1]
     yield {"Points": len(check), **scores([beside_prior(model, site.deep, known, check)])}
 
 
