@@ -102,6 +102,7 @@ def weighted_sum(
 
     `centre_colour` is given in an orthonormal `basis` (rank, features) that spans the centres.
     Pixels go through in blocks of one size, so a result does not depend on its neighbours.
+    With AVX2, BLAS still rounds the last bit by a pixel's place in its block.
     """
     norms = np.einsum("ij,ij->i", centre_colour, centre_colour)
     left = np.column_stack([-2 * centre_colour, norms, np.ones_like(norms)])

@@ -187,11 +187,18 @@ def test_classes_improve_the_single_band_model_and_are_tabulated(image, truth):
     assert 2 < result.grid.water_class.max() <= 8
 
 
-def test_results_do_not_depend_on_tiles_workers_or_storage(auto, image, truth, monkeypatch):
+def test_results_do_not_depend_on_workers_or_storage(auto, image, truth, monkeypatch):
     monkeypatch.setattr(mapping, "_MOST_PIXELS_IN_MEMORY", 0)
     with compute_on(workers=1):
-        tiled = optical_depth(image, survey(truth, 100), tile_size=45)
-    xr.testing.assert_equal(tiled.grid, auto.grid)
+        xr.testing.assert_equal(optical_depth(image, survey(truth, 100)).grid, auto.grid)
+
+
+def test_tiles_change_no_more_than_the_rounding(auto, image, truth, monkeypatch):
+    monkeypatch.setattr(mapping, "_MOST_PIXELS_IN_MEMORY", 0)
+    tiled = optical_depth(image, survey(truth, 100), tile_size=45).grid
+    # Depths are stored in steps of 1/1024 m, and the last bit of a product can tip one.
+    xr.testing.assert_allclose(tiled, auto.grid, rtol=0, atol=1 / 1024)
+    assert (abs(tiled.elevation - auto.grid.elevation) > 0).mean() < 0.005
 
 
 def test_scattered_soundings_get_the_same_features_as_crowded_ones(image, truth, monkeypatch):
