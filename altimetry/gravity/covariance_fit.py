@@ -185,7 +185,7 @@ def _pilot_slopes(store: SlopeStore) -> list[tuple[Plane, Slopes]]:
 
 
 def _in_pilot(plane: Plane, slopes: Slopes) -> Bools:
-    x, y, _ = plane.project(slopes.lon, slopes.lat)
+    x, y = plane.place(slopes.lon, slopes.lat)
     return np.maximum(abs(x), abs(y)) <= PILOT_KM / 2
 
 

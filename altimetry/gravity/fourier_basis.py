@@ -15,7 +15,6 @@ from scipy.linalg.lapack import dtbtrs
 
 from altimetry.gravity.harmonics import normal_gravity
 from altimetry.gravity.spectrum import Spectrum
-from altimetry.tracks.passes import east_and_north, unit_vectors
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats, Ints
 from bathycore.geodesy.constants import EARTH_RADIUS_M, MGAL
@@ -40,15 +39,20 @@ class Plane:
     lon: float
     lat: float
 
+    def place(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """Kilometres east and north."""
+        turn, lat, centre = np.radians(lon - self.lon), np.radians(lat), np.radians(self.lat)
+        from_axis, up = np.cos(lat), np.sin(lat)
+        forward = from_axis * np.cos(turn)
+        scale = 2 * RADIUS_KM / (1 + np.sin(centre) * up + np.cos(centre) * forward)
+        north = np.cos(centre) * up - np.sin(centre) * forward
+        return scale * from_axis * np.sin(turn), scale * north
+
     def project(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats, Floats]:
-        """Kilometres east and north, and the azimuth of true north on the plane in radians."""
-        centre = np.array(self.lon), np.array(self.lat)
-        vectors = unit_vectors(lon, lat)
-        scale = 2 * RADIUS_KM / (1 + vectors @ unit_vectors(*centre))
-        x, y = (scale * (vectors @ axis) for axis in east_and_north(*centre))
+        """The `place`, and the azimuth of true north on the plane in radians."""
         turn = np.radians((lon - self.lon + 180) % 360 - 180)
         ratio = np.sin(np.radians(lat + self.lat) / 2) / np.cos(np.radians(lat - self.lat) / 2)
-        return x, y, -2 * np.arctan(np.tan(turn / 2) * ratio)
+        return *self.place(lon, lat), -2 * np.arctan(np.tan(turn / 2) * ratio)
 
 
 class FourierBasis:
@@ -100,10 +104,9 @@ class FourierBasis:
         """The cosine and sine of every wave at points, in blocks of shape (points, unknowns)."""
         points = np.column_stack([x_km, y_km]).astype(np.float32)
         for start in range(0, len(points), ROWS_PER_BLOCK):
-            phase = points[start : start + ROWS_PER_BLOCK] @ self._vectors
-            block = np.empty((len(phase), len(self)), np.float32)
-            np.cos(phase, out=block[:, : phase.shape[1]])
-            np.sin(phase, out=block[:, phase.shape[1] :])
+            rows = points[start : start + ROWS_PER_BLOCK]
+            block = np.empty((len(rows), len(self)), np.float32)
+            _fill_waves(block, rows, *self._vectors)
             yield block
 
     def derivative(self, amplitudes: Floats, axis: int) -> Floats:
@@ -178,6 +181,16 @@ def _sine(angle: float) -> float:
         angle = -_PI - angle
     u = angle * angle
     return angle + angle * u * (_S3 + u * (_S5 + u * (_S7 + u * (_S9 + u * _S11))))
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _fill_waves(block: Floats, points: Floats, kx: Floats, ky: Floats) -> None:
+    count = len(kx)
+    for row in range(len(points)):
+        x, y, cosines, sines = points[row, 0], points[row, 1], block[row], block[row, count:]
+        for wave in range(count):
+            phase = kx[wave] * x + ky[wave] * y
+            cosines[wave], sines[wave] = _sine(phase + _QUARTER), _sine(phase)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

@@ -203,7 +203,7 @@ class NormalEquations:
         waves, parts = self.waves, []
         spread = gain(waves.wavenumber) * waves.mgal_per_metre * solution.sigma
         spread = spread.astype(solution.factor.dtype)
-        for block in waves.at(*waves.plane.project(lon, lat)[:2]):
+        for block in waves.at(*waves.plane.place(lon, lat)):
             rows = block * spread
             substitute(solution.factor, rows)
             parts.append(np.einsum("ij,ij->i", rows, rows))

@@ -61,8 +61,8 @@ def solve_tile(covariances: Covariances, direct: bool, tile: Tile) -> TileSoluti
     """Collocate a tile's slopes; with `direct`, for the whole anomaly too."""
     slopes, shape = tile.slopes, tile.weight.shape
     lon, lat = (axis.ravel() for axis in np.meshgrid(tile.lon, tile.lat))
-    nodes = np.column_stack(tile.plane.project(lon, lat)[:2])
-    places = np.column_stack(tile.plane.project(slopes.lon, slopes.lat)[:2])
+    nodes = np.column_stack(tile.plane.place(lon, lat))
+    places = np.column_stack(tile.plane.place(slopes.lon, slopes.lat))
     sea = slopes.kind != Kind.GRAVITY
     tree = KDTree(places[sea], balanced_tree=False, compact_nodes=False)
     distance = tree.query(nodes, distance_upper_bound=REACH_KM)[0].reshape(shape)

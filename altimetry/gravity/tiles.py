@@ -7,7 +7,7 @@ import numpy as np
 
 from altimetry.gravity.fourier_basis import Plane
 from altimetry.gravity.long_wavelengths import KM_PER_DEGREE
-from altimetry.tracks.lattice import ROWS, Cell, cell_km, cells_over
+from altimetry.tracks.lattice import ROWS, Cell, cell_km, cells_near, cells_over
 from altimetry.tracks.slopes import Slopes
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
@@ -103,15 +103,21 @@ def _weights(cell: Cell, blend: float, lon: Floats, lat: Floats) -> tuple[Floats
 
 def _slopes_near(store: SlopeStore, cell: Cell, plane: Plane, tiling: Tiling) -> Slopes:
     """The slopes within the margin of a cell, or further out if it holds none."""
-    x, y, _ = plane.project(*cell.position(*np.mgrid[0:1:3j, 0:1:3j]))
-    furthest = REACH_KM + tiling.blend_km / 2
-    for room in (tiling.margin_km, furthest):
-        radius_km = np.hypot(abs(x).max() + room, abs(y).max() + room)
-        near = store.near(plane.lon, plane.lat, radius_km)
-        at_x, at_y, _ = plane.project(near.lon, near.lat)
-        outside = np.max([x.min() - at_x, at_x - x.max(), y.min() - at_y, at_y - y.max()], axis=0)
-        # A tile beside the data, or between sparse passes, still needs a band of them to go on.
-        needed = min(max(outside.min(initial=furthest), 0) + tiling.margin_km, furthest)
-        if needed <= room:
-            break
-    return near.take(np.flatnonzero(outside <= needed))
+    x, y = plane.place(*cell.position(*np.mgrid[0:1:3j, 0:1:3j]))
+
+    def outside_km(lon: Floats, lat: Floats) -> Floats:
+        at_x, at_y = plane.place(lon, lat)
+        return np.max([x.min() - at_x, at_x - x.max(), y.min() - at_y, at_y - y.max()], axis=0)
+
+    def within(room_km: float) -> Slopes:
+        radius_km = np.hypot(abs(x).max() + room_km, abs(y).max() + room_km)
+        cells = cells_near(plane.lon, plane.lat, radius_km)
+        return store.in_cells(cells, lambda lon, lat: outside_km(lon, lat) <= room_km)
+
+    near = within(tiling.margin_km)
+    if (outside_km(near.lon, near.lat) <= 0).any():
+        return near
+    # A tile beside the data, or between sparse passes, still needs a band of them to go on.
+    near = within(REACH_KM + tiling.blend_km / 2)
+    outside = outside_km(near.lon, near.lat)
+    return near.take(np.flatnonzero(outside <= outside.min(initial=np.inf) + tiling.margin_km))

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 
 from altimetry.tracks.lattice import cell_numbers, cells_near
 from altimetry.tracks.slopes import Kind, Slopes
-from bathycore.arrays import as_list
+from bathycore.arrays import Bools, Floats, as_list
 from bathycore.errors import InputError
 from bathycore.runtime.scratch import writing_scratch
 
@@ -78,14 +78,18 @@ class SlopeStore:
         source.slope_noise += share * (float(np.median(slopes.noise)) - source.slope_noise)
         return source
 
-    def in_cells(self, numbers: Iterable[int]) -> Slopes:
-        """The slopes of some cells, in the order they were added."""
+    def in_cells(
+        self, numbers: Iterable[int], wanted: Callable[[Floats, Floats], Bools] | None = None
+    ) -> Slopes:
+        """The slopes of some cells, in the order they were added. `wanted` picks by lon and lat."""
         runs = sorted(run for number in numbers for run in self._runs.get(number, ()))
         records, at = np.empty(sum(count for _, count in runs), _RECORD), 0
         for start, count in runs:
             self._file.seek(start * _RECORD.itemsize)
             self._file.readinto(records[at : at + count].view(np.uint8).data)
             at += count
+        if wanted:
+            records = records.compress(wanted(records["lon"], records["lat"]))
         order = np.argsort(records["order"], kind="stable")
         slopes = Slopes(*(records[name][order] for name in _NAMES))
         follows = np.diff(records["order"][order], prepend=-2) == 1
