@@ -7,15 +7,19 @@ from itertools import product
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage
+from scipy import ndimage, sparse
 
+from bathycore.arrays import Bools, Floats
 from bathycore.data.grids import grid_steps_m
+from bathycore.gridding.multigrid import factorise
 from bathyfuse.fusion.cover import shows
 
 # Judgements: the width over which the water in view is averaged, and what each metre of distance
 # from a known depth adds to the uncertainty.
 _SIGMA_M, _SIGMA_SLOPE = 150.0, 0.05
 _BLOCK = 256
+# Only a gap that touches no known depth feels so weak a pull toward the average around it.
+_PULL = 1e-7
 
 
 def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
@@ -31,9 +35,9 @@ def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
     for corner in product(*(range(0, size, _BLOCK) for size in known.shape)):
         wide = tuple(slice(max(start - margin, 0), start + _BLOCK + margin) for start in corner)
         inner = tuple(slice(min(start, margin), min(start, margin) + _BLOCK) for start in corner)
-        bed, gap = known[wide], np.zeros(known[wide].shape, bool)
-        gap[inner] = hidden[wide][inner] & ~bed[inner]
-        if not (gap.any() and bed.any()):
+        bed, own = known[wide], np.zeros(known[wide].shape, bool)
+        own[inner], gap = True, hidden[wide] & ~bed
+        if not (gap[inner].any() and bed.any()):
             continue
         planes = bed, too_deep[wide], *(np.where(bed, grid[n].values[wide], 0) for n in names[:2])
         weight, deep, level, spread = (
@@ -41,10 +45,31 @@ def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
             for plane in (plane.astype(np.float32) for plane in planes)
         )
         gap &= weight > np.maximum(deep, 0.02)
-        distance_m = ndimage.distance_transform_edt(~bed, steps_m)[gap]
-        elevation[wide][gap], extrapolated[wide][gap] = level[gap] / weight[gap], 1
-        uncertainty[wide][gap] = spread[gap] / weight[gap] + _SIGMA_SLOPE * distance_m
+        own &= gap
+        if not own.any():
+            continue
+        spanned = _spanned(planes[2], bed, gap, level[gap] / weight[gap], steps_m)
+        distance_m = ndimage.distance_transform_edt(~bed, steps_m)[own]
+        elevation[wide][own], extrapolated[wide][own] = spanned[own[gap]], 1
+        uncertainty[wide][own] = spread[own] / weight[own] + _SIGMA_SLOPE * distance_m
     layers = zip(names, (elevation, uncertainty, extrapolated), strict=True)
     filled = grid.assign({name: grid[name].copy(data=values) for name, values in layers})
     filled.encoding = grid.encoding
     return filled
+
+
+def _spanned(elevation: Floats, bed: Bools, gap: Bools, average: Floats, steps_m: Floats) -> Floats:
+    """The harmonic surface in the `gap` that meets the `bed`, and is free at its other edges.
+
+    Unlike an average, it carries a slope across the gap and leaves no step.
+    """
+    rows, columns = (sparse.eye_array(size, format="csr") for size in bed.shape)
+    north, east = steps_m.min() / steps_m
+    along = sparse.kron(north * (rows[1:] - rows[:-1]), columns, "csr")
+    across = sparse.kron(rows, east * (columns[1:] - columns[:-1]), "csr")
+    slopes = sparse.vstack([along, across], "csr")
+    slopes = slopes[abs(slopes) @ ~(bed | gap).ravel() == 0]
+    free = slopes[:, np.flatnonzero(gap)]
+    normal = free.T @ free + _PULL * sparse.eye_array(len(average))
+    held = slopes @ np.where(bed, elevation, 0).ravel()
+    return factorise(normal).solve(_PULL * average - free.T @ held)

@@ -12,6 +12,7 @@ from bathycore.data.soundings import Soundings
 from bathycore.errors import InputError
 from bathycore.read.soundings import read_soundings
 from bathyfuse.fusion.fuse import fuse
+from bathyfuse.fusion.hidden_reef import with_hidden_reef
 from bathyfuse.fusion.model import Source
 
 AXIS = np.arange(-12_000.0, 12_001, 200)
@@ -179,3 +180,21 @@ def test_a_cloud_on_the_edge_of_a_reef_makes_no_gully():
     assert at(result, 1300) == pytest.approx(-5, abs=1)
     assert at(result, 1300, name="uncertainty") > 3 * at(result, 0, name="uncertainty")
     assert at(result, 1900) < -30
+
+
+@pytest.mark.parametrize("east_m", [-600, 1060], ids=["in one block", "across two blocks"])
+def test_a_slope_goes_on_under_a_cloud(east_m):
+    along, up = 10.0 * np.arange(-150, 151), 15.0 * np.arange(-60, 61)
+    x, y = np.meshgrid(along, up)
+    cloud, truth = np.hypot(x - east_m, y) < 200, -20 + 0.01 * x - 0.004 * y
+    layers = {
+        "elevation": np.where(cloud, np.nan, truth),
+        "uncertainty": np.where(cloud, np.nan, 0.5),
+        "extrapolated": np.zeros(x.shape, np.uint8),
+        "cover": np.where(cloud, CLOUD, BOTTOM).astype(np.uint8),
+    }
+    grid = make_grid(along, up, None, **layers)
+    grid["cover"].attrs = image(DISTANCE < 0)["cover"].attrs
+    filled = with_hidden_reef(grid)
+    np.testing.assert_allclose(filled.elevation, truth, atol=0.01)
+    np.testing.assert_array_equal(filled.extrapolated, cloud)
