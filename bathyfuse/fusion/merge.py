@@ -98,7 +98,7 @@ def _feather(model: Model, update: _Update, radius_m: float) -> None:
     if (overlap & update.on_node).any():
         limit += abs(np.median(update.change[overlap]))
     correction = np.zeros_like(model.elevation)
-    correction[node] = np.clip(update.change[contact], -limit, limit)
+    correction[node] = np.clip(_measured_change(model, update, contact), -limit, limit)
     feather_m = min(radius_m, _FEATHER_CELLS * lattice.step_m)
     near = lattice.within(seen.column[contact], seen.row[contact], feather_m)
     near = near[model.measured[near.nodes] & ~np.isin(near.nodes, update.node)]
@@ -108,6 +108,21 @@ def _feather(model: Model, update: _Update, radius_m: float) -> None:
     submerged = (old < 0) & (update.value[contact][near.nearest] < 0)
     ceiling = np.where(submerged, np.maximum(old, AWASH_M), np.inf)
     model.elevation[near.nodes] = np.minimum(old + correction[near.nodes], ceiling)
+
+
+def _measured_change(model: Model, update: _Update, contact: Bools) -> Floats:
+    """The change at each `contact`, as far as it is a change from a measurement.
+
+    The error of a drawn flank says nothing of the reef above it. So where the model was partly
+    drawn, only as much counts as the new value also differs from the measured nodes beside it.
+    """
+    lattice, node, change = model.lattice, update.node[contact], update.change[contact]
+    around = np.vstack([node, lattice.neighbours(node)])
+    beside = np.mean(model.elevation[around], axis=0, where=model.measured[around])
+    step = update.value[contact] - beside
+    under = lattice.mesh.sampling(update.seen.column[contact], update.seen.row[contact])
+    drawn = under @ ~model.measured > 1e-6
+    return np.where(drawn, np.clip(change, np.minimum(step, 0), np.maximum(step, 0)), change)
 
 
 def _spread(

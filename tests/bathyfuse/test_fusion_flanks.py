@@ -198,3 +198,13 @@ def test_a_slope_goes_on_under_a_cloud(east_m):
     filled = with_hidden_reef(grid)
     np.testing.assert_allclose(filled.elevation, truth, atol=0.01)
     np.testing.assert_array_equal(filled.extrapolated, cloud)
+
+
+@pytest.mark.parametrize("east_m", [3200.0, 3170.0, 3080.0])
+def test_soundings_on_the_flank_do_not_lift_the_edge_of_the_reef(east_m):
+    # They are deeper than the reef, but far above the flank that is drawn from it.
+    north_m, reef = np.arange(-2000.0, 2001, 200), image(X <= 3000)
+    line = Soundings(0 * north_m + east_m, north_m, 0 * north_m - 18)
+    result = fuse(ocean(), shallow=reef, soundings=line, sounding_uncertainty=0.2, spacing=200)
+    assert at(result, east_m) == pytest.approx(-18, abs=1.5)
+    assert at(result, 2800) == pytest.approx(-15, abs=0.3)
