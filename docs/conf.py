@@ -25,6 +25,7 @@ project, release, copyright = "bathyfuse", __version__, "The bathyfuse developer
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "notebooks/*", "data_manifests/*.md"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"
 default_role = "literal"
@@ -92,8 +93,9 @@ def skip_foreign(app: Sphinx, what: str, name: str, member: object, *_: object) 
     return (getattr(member, "__module__", None) or "").startswith("sklearn") or None
 
 
-def write_index(app: Sphinx, error: Exception | None) -> None:
-    """Servers look for index.html."""
+def finish(app: Sphinx, error: Exception | None) -> None:
+    """Remove the copies that MyST-NB leaves beside the site, and give servers an index.html."""
+    shutil.rmtree(app.outdir.parent / "jupyter_execute", ignore_errors=True)
     if not error:
         shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
 
@@ -102,5 +104,5 @@ def setup(app: Sphinx) -> None:
     write_reference()
     app.connect("source-read", add_menu)
     app.connect("autodoc-skip-member", skip_foreign)
-    app.connect("build-finished", write_index)
+    app.connect("build-finished", finish)
     app.add_transform(LinkExports)
