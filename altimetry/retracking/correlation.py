@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from altimetry.products.missions import RangeWindow
 from altimetry.retracking.lanes import LANES, fetch_ahead, into_lanes, lane_rows, scratch
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import kernel, subroutine
 
 # The piece: its gates before the middle of the edge, and its whole length.
 BEFORE_EDGE = 10
@@ -46,7 +47,7 @@ def workspace(window: RangeWindow) -> tuple[Floats, Floats]:
     return lane_rows(2 * pairs), lane_rows(_PAIRS_BEFORE + pairs)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def best_pieces(
     echoes: Floats, upcoming: Floats, wrapped: int, reference: Floats, room: tuple[Floats, Floats]
 ) -> tuple[Floats, Floats, Ints]:
@@ -77,7 +78,7 @@ def _fourth_root(value: float) -> Any:
     return size * inverse * inverse * inverse
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@subroutine(error_model="numpy", fastmath={"contract"})
 def _compress(rows: Floats) -> Floats:
     """Turn each lane into fourth roots of its relative power, and return its mean power.
 
@@ -99,7 +100,7 @@ def _compress(rows: Floats) -> Floats:
     return power.copy()
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@subroutine(error_model="numpy", fastmath={"contract"})
 def _correlate(rows: Floats, reference: Floats, upcoming: Floats) -> tuple[Floats, Ints]:
     """Each lane's highest square of a positive correlation, and the row where its piece starts."""
     best, place, totals, squares = scratch(1)[0], scratch(1)[0], scratch(1)[0], scratch(1)[0]

@@ -2,13 +2,13 @@
 
 import math
 
-import numba
 import numpy as np
 
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import kernel, subroutine
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def running_trimmed_mean(values: Floats, stretch: Ints, reach: int, trim: float) -> Floats:
     """Mean of the values within `reach` records, without the share `trim` at each extreme.
 
@@ -43,7 +43,7 @@ def running_trimmed_mean(values: Floats, stretch: Ints, reach: int, trim: float)
     return smooth
 
 
-@numba.njit(cache=True, nogil=True, forceinline=True)
+@subroutine(forceinline=True)
 def _exchange(ordered: Floats, spare: Floats, gone: float, new: float) -> None:
     """Swap one value of a sorted window for another; infinity is an empty slot.
 

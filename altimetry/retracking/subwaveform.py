@@ -2,7 +2,6 @@
 
 import math
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,6 +24,7 @@ from altimetry.retracking.threshold import (
     ocog_box,
 )
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import kernel, subroutine
 
 # None of these constants is published; all are judgements.
 LEAST_CORRELATION = 0.6
@@ -99,7 +99,7 @@ def retrack_subwaveform(
     return edges
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _retrack(
     waveform: Floats,
     reference: Floats,
@@ -136,7 +136,7 @@ def _retrack(
                 gates[first + lane], flags[first + lane] = math.nan, Flag.NO_LEADING_EDGE.value
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def _cut_behind_edges(
     echoes: Floats, wrapped: int, peaked: bool, edges: Ints, behind: Floats
 ) -> None:
@@ -160,7 +160,7 @@ def _cut_behind_edges(
                 behind[step, lane] = echoes[lane, gate] if gate < stop else math.inf
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def _noise_levels(echoes: Floats, wrapped: int, edges: Ints, gates: Floats, noise: Floats) -> None:
     """The lower of the echo's start and the piece's: land ahead of the sea seldom raises both."""
     before = scratch(SQUARE)
@@ -173,7 +173,7 @@ def _noise_levels(echoes: Floats, wrapped: int, edges: Ints, gates: Floats, nois
         noise[lane] = min(first, near) / np.float32(NOISE_GATES)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def _box_glints(
     echoes: Floats,
     wrapped: int,
@@ -196,7 +196,7 @@ def _box_glints(
             amplitudes[lane] = box[0] - noises[lane]
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def _time_edges(
     echoes: Floats,
     wrapped: int,
@@ -222,7 +222,7 @@ def _time_edges(
             flags[lane] = Flag.OK.value
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@subroutine(error_model="numpy", forceinline=True)
 def _past_front_peak(echo: Floats, edge: int, stop: int) -> int:
     """The sea's edge, if `edge` is that of high ground whose echo comes just before it."""
     top = echo[edge]
@@ -239,7 +239,7 @@ def _past_front_peak(echo: Floats, edge: int, stop: int) -> int:
     return edge
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@subroutine(error_model="numpy", fastmath={"contract"})
 def _sea_levels(behind: Floats, noise: Floats, gain: Floats, bright: float) -> Floats:
     """Mean level of each lane's plateau, grown from its dimmest block so that peaks stay out."""
     plateaus = scratch(PLATEAU)
@@ -268,7 +268,7 @@ def _sea_levels(behind: Floats, noise: Floats, gain: Floats, bright: float) -> F
     return levels.copy()
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@subroutine(error_model="numpy", forceinline=True)
 def _crossing_near(echo: Floats, gate: int, start: int, stop: int, level: float) -> float:
     """Where the ramp through `gate` crosses `level`; NaN if not between `start` and `stop`."""
     while gate < stop - 1 and echo[gate] < level:
@@ -280,7 +280,7 @@ def _crossing_near(echo: Floats, gate: int, start: int, stop: int, level: float)
     return math.nan
 
 
-@numba.njit(cache=True, nogil=True, forceinline=True)
+@subroutine(forceinline=True)
 def _stays_above(echo: Floats, stop: int, level: float) -> bool:
     """Whether the last gates before `stop` all lie above `level`."""
     gate = stop - PIECE

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +10,7 @@ from altimetry.products.missions import RangeWindow
 from altimetry.retracking.flags import Flag
 from altimetry.retracking.inputs import checked_echoes, checked_threshold
 from bathycore.arrays import Floats, Ints
+from bathycore.runtime.compiled import kernel, subroutine
 
 # Published: Tsai (2014), appendix C.
 NOISE_GATES = 5
@@ -109,7 +109,7 @@ def retrack_threshold(
     return Edges(gate, flag, noise, top - noise)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def mean_power(echo: Floats, start: int, stop: int) -> float:
     """Mean of the gates from `start` up to `stop`."""
     total = 0.0
@@ -118,7 +118,7 @@ def mean_power(echo: Floats, start: int, stop: int) -> float:
     return total / (stop - start)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def ocog_box(echo: Floats, start: int, stop: int) -> tuple[float, float, float]:
     """Amplitude, front gate and width of the box for the gates from `start` up to `stop`."""
     squares = fourths = moment = 0.0
@@ -131,7 +131,7 @@ def ocog_box(echo: Floats, start: int, stop: int) -> tuple[float, float, float]:
     return math.sqrt(fourths / squares), front, squares**2 / fourths
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@subroutine(error_model="numpy")
 def first_crossing(echo: Floats, start: int, stop: int, level: float) -> float:
     """Where the echo first rises through `level`; NaN if it starts above or stays below."""
     if echo[start] < level:
@@ -141,7 +141,7 @@ def first_crossing(echo: Floats, start: int, stop: int, level: float) -> float:
     return math.nan
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _retrack_whole(waveform: Floats, wrapped: int, threshold: float) -> tuple[Floats, Ints, Floats]:
     """Gates, flags, and rows of the noise and `ocog_box`. A NaN `threshold` takes the front."""
     count, stop = len(waveform), waveform.shape[1] - wrapped

@@ -1,11 +1,11 @@
 """Noise and blunders of samples along passes, judged against a short local parabola."""
 
-import numba
 import numpy as np
 
 from altimetry.tracks.passes import Passes
 from bathycore.arrays import Bools, Floats
 from bathycore.geodesy.constants import MAD_TO_SIGMA
+from bathycore.runtime.compiled import kernel, subroutine
 
 # These constants are judgements.
 REJECTION_SIGMAS = 4.5
@@ -14,7 +14,7 @@ REACH_M = 3000.0
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 2, 12
 
 
-@numba.njit(cache=True, nogil=True)
+@subroutine
 def _misfit(distance: Floats, value: Floats, weight: Floats, at: int, reach: int) -> float:
     """A sample's residual from the parabola through its window, scaled to the noise of a sample."""
     first = max(0, min(at - reach, len(value) - 2 * reach - 1))
@@ -31,7 +31,7 @@ def _misfit(distance: Floats, value: Floats, weight: Floats, at: int, reach: int
     return abs(c0 * v0 + c1 * v1 + c2 * v2) / determinant / np.sqrt(variance)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _misfits(distance: Floats, value: Floats, weight: Floats, reach: int) -> Floats:
     misfit = np.full(len(value), np.nan)
     if len(value) > 2 * FEWEST_NEIGHBOURS:
