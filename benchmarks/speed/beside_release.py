@@ -100,7 +100,7 @@ def demo(folder: Path, _: float) -> Run:
 JOBS = {
     "depth": ("`depth` on Ogasawara", depth, 3, 2.0),
     "sea": ("The simulated South China Sea", sea, 1, 2.5),
-    "demo": ("The first `demo` after installing (simulated)", demo, 1, 1.7),
+    "demo": ("The first `demo` after installing (simulated)", demo, 3, 1.7),
 }
 
 
