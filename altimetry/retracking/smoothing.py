@@ -8,7 +8,7 @@ from bathycore.arrays import Floats, Ints
 from bathycore.runtime.compiled import kernel, subroutine
 
 
-@kernel
+@kernel()
 def running_trimmed_mean(values: Floats, stretch: Ints, reach: int, trim: float) -> Floats:
     """Mean of the values within `reach` records, without the share `trim` at each extreme.
 

@@ -14,7 +14,7 @@ REACH_M = 3000.0
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 2, 12
 
 
-@subroutine
+@subroutine()
 def _misfit(distance: Floats, value: Floats, weight: Floats, at: int, reach: int) -> float:
     """A sample's residual from the parabola through its window, scaled to the noise of a sample."""
     first = max(0, min(at - reach, len(value) - 2 * reach - 1))
@@ -31,7 +31,7 @@ def _misfit(distance: Floats, value: Floats, weight: Floats, at: int, reach: int
     return abs(c0 * v0 + c1 * v1 + c2 * v2) / determinant / np.sqrt(variance)
 
 
-@kernel
+@kernel()
 def _misfits(distance: Floats, value: Floats, weight: Floats, reach: int) -> Floats:
     misfit = np.full(len(value), np.nan)
     if len(value) > 2 * FEWEST_NEIGHBOURS:

@@ -48,7 +48,8 @@ def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
         own &= gap
         if not own.any():
             continue
-        spanned = _spanned(planes[2], bed, gap, level[gap] / weight[gap], steps_m)
+        average = level[gap] / weight[gap]
+        spanned = _spanned(grid["elevation"].values[wide], bed, gap, average, steps_m)
         distance_m = ndimage.distance_transform_edt(~bed, steps_m)[own]
         elevation[wide][own], extrapolated[wide][own] = spanned[own[gap]], 1
         uncertainty[wide][own] = spread[own] / weight[own] + _SIGMA_SLOPE * distance_m
