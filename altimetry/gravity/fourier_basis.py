@@ -18,6 +18,7 @@ from altimetry.gravity.spectrum import Spectrum
 from altimetry.tracks.slopes import Kind, Slopes
 from bathycore.arrays import Floats, Ints
 from bathycore.geodesy.constants import EARTH_RADIUS_M, MGAL
+from bathycore.runtime.compiled import FAST, kernel
 
 RADIUS_KM = EARTH_RADIUS_M / 1000
 # The constants below are judgements.
@@ -183,7 +184,7 @@ def _sine(angle: float) -> float:
     return angle + angle * u * (_S3 + u * (_S5 + u * (_S7 + u * (_S9 + u * _S11))))
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(**FAST)
 def _fill_waves(block: Floats, points: Floats, kx: Floats, ky: Floats) -> None:
     count = len(kx)
     for row in range(len(points)):
@@ -193,7 +194,7 @@ def _fill_waves(block: Floats, points: Floats, kx: Floats, ky: Floats) -> None:
             cosines[wave], sines[wave] = _sine(phase + _QUARTER), _sine(phase)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(**FAST)
 def _fill_equations(
     lines: Floats, geometry: Floats, root: Floats, kx: Floats, ky: Floats, gain: Floats
 ) -> None:

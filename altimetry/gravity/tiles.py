@@ -7,7 +7,7 @@ import numpy as np
 
 from altimetry.gravity.fourier_basis import Plane
 from altimetry.gravity.long_wavelengths import KM_PER_DEGREE
-from altimetry.tracks.lattice import ROWS, Cell, cell_km, cells_near, cells_over
+from altimetry.tracks.lattice import ROWS, Cell, cell_km, cells_over
 from altimetry.tracks.slopes import Slopes
 from altimetry.tracks.store import SlopeStore
 from bathycore.arrays import Floats
@@ -111,8 +111,7 @@ def _slopes_near(store: SlopeStore, cell: Cell, plane: Plane, tiling: Tiling) ->
 
     def within(room_km: float) -> Slopes:
         radius_km = np.hypot(abs(x).max() + room_km, abs(y).max() + room_km)
-        cells = cells_near(plane.lon, plane.lat, radius_km)
-        return store.in_cells(cells, lambda lon, lat: outside_km(lon, lat) <= room_km)
+        return store.near(plane.lon, plane.lat, radius_km, lambda *at: outside_km(*at) <= room_km)
 
     near = within(tiling.margin_km)
     if (outside_km(near.lon, near.lat) <= 0).any():

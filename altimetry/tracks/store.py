@@ -19,6 +19,8 @@ _IN_MEMORY_BYTES = 2**23
 _NAMES = [field.name for field in fields(Slopes)]
 _WHOLE = {"linked": np.int8, "kind": np.int8, "source": np.int32}
 _RECORD = np.dtype([("order", np.int64), *((name, _WHOLE.get(name, float)) for name in _NAMES)])
+# Picks slopes by their longitude and latitude.
+_Wanted: TypeAlias = Callable[[Floats, Floats], Bools]
 
 
 @dataclass
@@ -78,10 +80,8 @@ class SlopeStore:
         source.slope_noise += share * (float(np.median(slopes.noise)) - source.slope_noise)
         return source
 
-    def in_cells(
-        self, numbers: Iterable[int], wanted: Callable[[Floats, Floats], Bools] | None = None
-    ) -> Slopes:
-        """The slopes of some cells, in the order they were added. `wanted` picks by lon and lat."""
+    def in_cells(self, numbers: Iterable[int], wanted: _Wanted | None = None) -> Slopes:
+        """The `wanted` slopes of some cells, in the order they were added."""
         runs = sorted(run for number in numbers for run in self._runs.get(number, ()))
         records, at = np.empty(sum(count for _, count in runs), _RECORD), 0
         for start, count in runs:
@@ -95,9 +95,11 @@ class SlopeStore:
         follows = np.diff(records["order"][order], prepend=-2) == 1
         return replace(slopes, linked=slopes.linked & follows)
 
-    def near(self, lon: float, lat: float, radius_km: float) -> Slopes:
-        """All the slopes within a distance of a point, and some beyond."""
-        return self.in_cells(cells_near(lon, lat, radius_km))
+    def near(
+        self, lon: float, lat: float, radius_km: float, wanted: _Wanted | None = None
+    ) -> Slopes:
+        """All the `wanted` slopes within a distance of a point, and some beyond."""
+        return self.in_cells(cells_near(lon, lat, radius_km), wanted)
 
     def by_cell(self) -> Iterator[tuple[int, Slopes]]:
         """The number and the slopes of each cell that has any, from south to north."""

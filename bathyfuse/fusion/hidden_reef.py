@@ -35,8 +35,7 @@ def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
     for corner in product(*(range(0, size, _BLOCK) for size in known.shape)):
         wide = tuple(slice(max(start - margin, 0), start + _BLOCK + margin) for start in corner)
         inner = tuple(slice(min(start, margin), min(start, margin) + _BLOCK) for start in corner)
-        bed, own = known[wide], np.zeros(known[wide].shape, bool)
-        own[inner], gap = True, hidden[wide] & ~bed
+        bed, gap = known[wide], hidden[wide] & ~known[wide]
         if not (gap[inner].any() and bed.any()):
             continue
         planes = bed, too_deep[wide], *(np.where(bed, grid[n].values[wide], 0) for n in names[:2])
@@ -45,9 +44,11 @@ def with_hidden_reef(grid: xr.Dataset) -> xr.Dataset:
             for plane in (plane.astype(np.float32) for plane in planes)
         )
         gap &= weight > np.maximum(deep, 0.02)
-        own &= gap
-        if not own.any():
+        if not gap[inner].any():
             continue
+        # The gap is spanned into the margin, so that blocks meet, but only the block is kept.
+        own = np.zeros_like(gap)
+        own[inner] = gap[inner]
         average = level[gap] / weight[gap]
         spanned = _spanned(grid["elevation"].values[wide], bed, gap, average, steps_m)
         distance_m = ndimage.distance_transform_edt(~bed, steps_m)[own]
